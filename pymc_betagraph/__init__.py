@@ -1,0 +1,108 @@
+"""Directed graphs with beta-distributed weights, for PyMC."""
+
+from __future__ import annotations
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+from pymc_betagraph.errors import (
+    BetaGraphError,
+    BetaGraphWarning,
+    ConvergenceError,
+    InputError,
+    NoEstimateError,
+)
+
+if TYPE_CHECKING:
+    from pymc_betagraph.checks.edges import edge_table
+    from pymc_betagraph.checks.influence import influence
+    from pymc_betagraph.checks.predictive import check_fit
+    from pymc_betagraph.data.convert import as_graph
+    from pymc_betagraph.data.examples import load_example
+    from pymc_betagraph.data.graph import Graph
+    from pymc_betagraph.data.read import read_graph
+    from pymc_betagraph.data.simulate import simulate
+    from pymc_betagraph.data.statistics import Statistics
+    from pymc_betagraph.distribution import BetaGraph
+    from pymc_betagraph.inference.fit import fit
+    from pymc_betagraph.inference.ml import MLResult, fit_ml
+    from pymc_betagraph.inference.pointwise import log_likelihood, loo
+    from pymc_betagraph.inference.result import FitResult, load
+    from pymc_betagraph.inference.start import ml_initvals
+    from pymc_betagraph.ops.estimate import ml_estimate
+    from pymc_betagraph.views.diagnostics import plot_checks, plot_qq, plot_residuals
+    from pymc_betagraph.views.estimates import plot_comparison, plot_nodes, plot_recovery
+    from pymc_betagraph.views.report import write_report
+    from pymc_betagraph.views.solver import plot_convergence
+
+__version__ = "0.1.0"
+
+__all__ = [
+    "BetaGraph",
+    "BetaGraphError",
+    "BetaGraphWarning",
+    "ConvergenceError",
+    "FitResult",
+    "Graph",
+    "InputError",
+    "MLResult",
+    "NoEstimateError",
+    "Statistics",
+    "as_graph",
+    "check_fit",
+    "edge_table",
+    "fit",
+    "fit_ml",
+    "influence",
+    "load",
+    "load_example",
+    "log_likelihood",
+    "loo",
+    "ml_estimate",
+    "ml_initvals",
+    "plot_checks",
+    "plot_comparison",
+    "plot_convergence",
+    "plot_nodes",
+    "plot_qq",
+    "plot_recovery",
+    "plot_residuals",
+    "read_graph",
+    "simulate",
+    "write_report",
+]
+
+# Names load on first use, so that reading a file and `fit_ml` never import PyMC.
+_MODULES = {
+    "checks.edges": ("edge_table",),
+    "checks.influence": ("influence",),
+    "checks.predictive": ("check_fit",),
+    "data.convert": ("as_graph",),
+    "data.examples": ("load_example",),
+    "data.graph": ("Graph",),
+    "data.read": ("read_graph",),
+    "data.simulate": ("simulate",),
+    "data.statistics": ("Statistics",),
+    "distribution": ("BetaGraph",),
+    "inference.fit": ("fit",),
+    "inference.ml": ("MLResult", "fit_ml"),
+    "inference.pointwise": ("log_likelihood", "loo"),
+    "inference.result": ("FitResult", "load"),
+    "inference.start": ("ml_initvals",),
+    "ops.estimate": ("ml_estimate",),
+    "views.diagnostics": ("plot_checks", "plot_qq", "plot_residuals"),
+    "views.estimates": ("plot_comparison", "plot_nodes", "plot_recovery"),
+    "views.report": ("write_report",),
+    "views.solver": ("plot_convergence",),
+}
+
+
+def __getattr__(name: str) -> Any:
+    for module, names in _MODULES.items():
+        if name in names:
+            return getattr(import_module(f"{__name__}.{module}"), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return [*__all__, "__version__"]

@@ -1,0 +1,1 @@
+"""Labels and files: graphs, their statistics, readers and examples."""

@@ -1,0 +1,65 @@
+"""The errors and the warning that this package raises."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from pathlib import Path
+from sys import _getframe
+from typing import Any
+
+
+class BetaGraphError(Exception):
+    """The base of every error that this package raises."""
+
+
+class InputError(BetaGraphError, ValueError):
+    """The data or an option is unreadable, ambiguous or out of range."""
+
+
+class NoEstimateError(BetaGraphError):
+    """No node has a maximum-likelihood estimate."""
+
+
+class ConvergenceError(BetaGraphError):
+    """The solver ran out of steps.
+
+    Attributes
+    ----------
+    a, b : pandas.Series
+        The last iterate, by label.
+    iterations : int
+        The steps taken.
+    """
+
+    def __init__(self, message: str, a: Any = None, b: Any = None, iterations: int = 0) -> None:
+        super().__init__(message)
+        self.a = a
+        self.b = b
+        self.iterations = iterations
+
+
+class BetaGraphWarning(UserWarning):
+    """A result stands, but part of it needs the user's attention."""
+
+
+def warn(message: str) -> None:
+    """Issue a `BetaGraphWarning` that points at the caller's own line."""
+    package = str(Path(__file__).parent)
+    frame, level = _getframe(), 1
+    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+        frame, level = frame.f_back, level + 1
+    warnings.warn(message, BetaGraphWarning, stacklevel=level)
+
+
+def name_some(names: Sequence[Any], most: int = 8) -> str:
+    """List the first few names for a message, and count the rest."""
+    shown = ", ".join(repr(str(name)) for name in names[:most])
+    return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
+
+
+def check_choice(name: str, value: object, choices: Sequence[object]) -> None:
+    """Raise `InputError` unless an option has one of its allowed values."""
+    if value not in choices:
+        allowed = ", ".join(map(repr, choices))
+        raise InputError(f"{name}={value!r} is not an option. Use one of {allowed}.")

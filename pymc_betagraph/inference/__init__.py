@@ -1,0 +1,1 @@
+"""From statistics to the ML estimate, the posterior and their comparison."""

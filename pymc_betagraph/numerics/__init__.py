@@ -1,0 +1,1 @@
+"""Arrays in, arrays out: special functions, the kernel, the information and the solver."""

@@ -1,0 +1,1 @@
+"""The PyTensor Ops, their gradients and their backends."""
