@@ -140,10 +140,14 @@ def edge_statistics(
         edges=EdgeSet.from_pairs((n, m), rows, cols),
         labels=labels,
     )
-    rows, cols, weights = (part[~inside] for part in edges)
-    signed = np.where(weights == 0, limits[0], -limits[1])
-    statistics.censored = Censored(rows, cols, np.ones_like(rows), signed)
+    statistics.censored = censored_pairs(EdgeList(*(part[~inside] for part in edges)), limits)
     return statistics
+
+
+def censored_pairs(edges: EdgeList, limits: tuple[float, float]) -> Censored:
+    """Give each weight of exactly 0 or 1 the limit of its end."""
+    signed = np.where(edges.weights == 0, limits[0], -limits[1])
+    return Censored(edges.rows, edges.cols, np.ones_like(edges.rows), signed)
 
 
 def graph_from_edges(

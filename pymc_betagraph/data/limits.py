@@ -1,0 +1,12 @@
+"""The sizes past which data are reduced or refused, so that memory does not run out."""
+
+# A graph with more edges keeps its statistics but not its weights.
+KEPT_EDGES = 10_000_000
+# Pairs that are listed one by one: censored ones, and the fewer of a graph's edges and holes.
+LISTED_PAIRS = 100_000_000
+# Cells of a sheet, or of a matrix in a text file.
+TABLE_CELLS = 30_000_000
+# Bytes of a file that cannot be streamed, once it is unpacked.
+UNPACKED_BYTES = 2**30
+# Cells of a dense matrix that this package makes.
+DENSE_CELLS = 1_000_000_000

@@ -1,0 +1,195 @@
+"""The options of `read_graph` and `as_graph`. The command line makes its flags from them."""
+
+from __future__ import annotations
+
+import inspect
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, fields
+from numbers import Real
+from typing import Any, Literal, TypedDict, TypeVar
+
+from pymc_betagraph.errors import InputError, check_choice
+
+Function = TypeVar("Function", bound=Callable[..., Any])
+
+
+@dataclass(frozen=True, kw_only=True)
+class ReadOptions:
+    """How a table becomes a graph.
+
+    Parameters
+    ----------
+    scale
+        What to divide the weights by. "total" is their sum over all pairs of different nodes.
+        "auto" keeps weights that all lie in [0, 1], and is "total" otherwise. A number is
+        the divisor itself, and None keeps the weights as they are.
+    boundary
+        What a weight of exactly 0 or 1 means: leave the pair out ("exclude"), take it to lie
+        within the limit of that end ("censor"), or stop ("error").
+    limit
+        The censoring limit, in the table's own units. The default is 0.5 for whole counts, and
+        otherwise the smallest positive weight. A positive weight below the limit is censored too.
+    absent
+        Whether a pair that an edge list does not mention is "unknown" or "zero".
+    transpose
+        Reverse every edge: the rows of a matrix are receivers.
+    source
+        An edge list's column of senders, by name or by number from 1.
+    target
+        An edge list's column of receivers, by name or by number from 1.
+    weight
+        An edge list's column of weights, by name or by number from 1.
+    duplicates
+        What to do with a pair that occurs again: stop ("error"), add the weights ("sum"), or
+        take them as independent observations ("repeat").
+    bipartite
+        Senders and receivers are different sets, so there is no diagonal.
+    layout
+        Whether the table is a "matrix" or a list of "edges".
+    header
+        Whether the table in a file starts with a row of names. Detected by default.
+    totals
+        Leave out a total row or column that its sums give away ("auto"), also leave out any that
+        is only named like one ("drop"), or take them all as nodes ("keep").
+    similar_labels
+        What to do with labels that differ only in case or spacing: stop ("error"), make them one
+        node ("merge"), or "keep" them apart.
+    sheet
+        The name of a workbook's sheet. Needed only if several hold a table.
+    cells
+        The part of a sheet or text file to read, labels included, such as "B5:K14".
+    encoding
+        The encoding of a text file, such as "cp1252". Detected by default.
+    separator
+        The character between the cells of a text file, or "tab" or "space". Detected by default.
+    decimal
+        The decimal mark of numbers that are written as text. Detected by default.
+    progress
+        Show a progress bar on a terminal while large data are read.
+    """
+
+    scale: Literal["auto", "total"] | float | None = "auto"
+    boundary: Literal["exclude", "censor", "error"] = "exclude"
+    limit: float | None = None
+    absent: Literal["unknown", "zero"] = "unknown"
+    transpose: bool = False
+    source: str | None = None
+    target: str | None = None
+    weight: str | None = None
+    duplicates: Literal["error", "sum", "repeat"] = "error"
+    bipartite: bool = False
+    layout: Literal["auto", "matrix", "edges"] = "auto"
+    header: bool | None = None
+    totals: Literal["auto", "drop", "keep"] = "auto"
+    similar_labels: Literal["error", "merge", "keep"] = "error"
+    sheet: str | None = None
+    cells: str | None = None
+    encoding: str | None = None
+    separator: str | None = None
+    decimal: Literal[".", ","] | None = None
+    progress: bool = True
+
+    def __post_init__(self) -> None:
+        for name, choices in _CHOICES.items():
+            check_choice(name, getattr(self, name), choices)
+        if not _is_positive(self.scale) and self.scale not in ("auto", "total", None):
+            raise InputError(
+                f"{flag('scale', self.scale)} is not an option. Use 'auto', 'total', None or a "
+                "positive number."
+            )
+        if self.limit is not None and not _is_positive(self.limit):
+            raise InputError(f"{flag('limit', self.limit)} must be a positive number.")
+        if self.limit is not None and self.boundary != "censor":
+            raise InputError(f"{flag('limit')} works only with {flag('boundary', 'censor')}.")
+        if self.absent == "zero" and self.duplicates == "repeat":
+            raise InputError(
+                f"{flag('absent', 'zero')} does not say how often an absent pair was observed, "
+                f"so it cannot go with {flag('duplicates', 'repeat')}. List the zeros."
+            )
+
+    @property
+    def given(self) -> list[str]:
+        """The options that change the graph and are not at their defaults."""
+        changed = (f.name for f in fields(self) if getattr(self, f.name) != f.default)
+        return [name for name in changed if name != "progress"]
+
+    @property
+    def wants_edges(self) -> bool:
+        """Whether the options say that the table is an edge list."""
+        return self.layout == "edges" or any(name in self.given for name in COLUMN_OPTIONS)
+
+    def refuse(self, what: str, *names: str) -> None:
+        """Raise if one of these options was given, because it would have no effect on `what`."""
+        for name in self.given:
+            if name in names:
+                given = flag(name, getattr(self, name))
+                raise InputError(f"{given} does not apply to {what}. Leave it out.")
+
+
+class Keywords(TypedDict, total=False):
+    """`ReadOptions` as keyword arguments, for type checkers and editors."""
+
+    scale: Literal["auto", "total"] | float | None
+    boundary: Literal["exclude", "censor", "error"]
+    limit: float | None
+    absent: Literal["unknown", "zero"]
+    transpose: bool
+    source: str | None
+    target: str | None
+    weight: str | None
+    duplicates: Literal["error", "sum", "repeat"]
+    bipartite: bool
+    layout: Literal["auto", "matrix", "edges"]
+    header: bool | None
+    totals: Literal["auto", "drop", "keep"]
+    similar_labels: Literal["error", "merge", "keep"]
+    sheet: str | None
+    cells: str | None
+    encoding: str | None
+    separator: str | None
+    decimal: Literal[".", ","] | None
+    progress: bool
+
+
+COLUMN_OPTIONS = ("source", "target", "weight")
+TEXT_OPTIONS = ("encoding", "separator")
+FILE_OPTIONS = ("header", "sheet", "cells", *TEXT_OPTIONS)
+
+_CHOICES: dict[str, tuple[object, ...]] = {
+    "boundary": ("exclude", "censor", "error"),
+    "absent": ("unknown", "zero"),
+    "transpose": (False, True),
+    "duplicates": ("error", "sum", "repeat"),
+    "bipartite": (False, True),
+    "layout": ("auto", "matrix", "edges"),
+    "header": (None, False, True),
+    "totals": ("auto", "drop", "keep"),
+    "similar_labels": ("error", "merge", "keep"),
+    "decimal": (None, ".", ","),
+}
+
+
+def flag(name: str, value: object = ...) -> str:
+    """Spell an option for Python and for the command line: transpose=True (--transpose)."""
+    dashed = name.replace("_", "-")
+    if value is ...:
+        return f"{name}= (--{dashed})"
+    if isinstance(value, bool):
+        return f"{name}={value} (--{'' if value else 'no-'}{dashed})"
+    return f"{name}={value!r} (--{dashed} {value})"
+
+
+def takes_options(function: Function) -> Function:
+    """Spell out a function's `**options` in the signature and docstring that `help` shows."""
+    signature = inspect.signature(function)
+    *own, _ = signature.parameters.values()
+    options = inspect.signature(ReadOptions).parameters.values()
+    function.__signature__ = signature.replace(parameters=[*own, *options])  # type: ignore[attr-defined]
+    described = inspect.cleandoc(ReadOptions.__doc__ or "").partition("----------\n")[2]
+    function.__doc__ = inspect.cleandoc(function.__doc__ or "").replace("**options", described)
+    return function
+
+
+def _is_positive(value: object) -> bool:
+    return isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf
