@@ -63,7 +63,7 @@ def choose_columns(
         for role in COLUMN_OPTIONS:
             take(role, free[:1])
     if len(chosen) < 3:
-        raise _ask(names, [role for role in COLUMN_OPTIONS if role not in chosen])
+        raise _ask(names, [role for role in COLUMN_OPTIONS if role not in options.given])
     return chosen["source"], chosen["target"], chosen["weight"]
 
 

@@ -15,7 +15,7 @@ from pymc_betagraph.data.columns import choose_columns, describe_columns, names_
 from pymc_betagraph.data.edgelist import Batch, edge_list_graph
 from pymc_betagraph.data.graph import Graph
 from pymc_betagraph.data.labels import as_text, fold, texts
-from pymc_betagraph.data.matrix import matrix_graph
+from pymc_betagraph.data.matrix import matrix_graph, share_labels
 from pymc_betagraph.data.numbers import NUMBER, TEXT, NumberReader, as_arrow, classify
 from pymc_betagraph.data.options import ReadOptions, flag
 from pymc_betagraph.errors import InputError
@@ -142,10 +142,8 @@ def _matrix_graph(frame: pd.DataFrame, options: ReadOptions, edges: Any) -> Grap
         frame = frame.iloc[:, 1:].set_axis(frame.iloc[:, 0])
     rows, cols = texts(frame.index), texts(frame.columns)
     bare_rows, bare_cols = (side == texts(range(len(side))) for side in (rows, cols))
-    if len(rows) == len(cols) and not options.bipartite and set(rows) != set(cols):
-        if bare_rows or bare_cols:
-            rows = cols = cols if bare_rows else rows
-            notes.append("Only one side has labels, so the other takes them in the same order.")
+    if bare_rows != bare_cols and set(rows).isdisjoint(cols):
+        rows, cols = share_labels(rows, cols, bare_rows, options, notes)
 
     def place(k: int) -> str:
         return f"row {rows[k // len(cols)]!r}, column {cols[k % len(cols)]!r}"

@@ -19,7 +19,7 @@ from pymc_betagraph.data.progress import progress_bar
 from pymc_betagraph.data.statistics import as_edge_set, as_labels
 from pymc_betagraph.data.totals import find_totals
 from pymc_betagraph.errors import InputError, name_some
-from pymc_betagraph.numerics.jit import Ints
+from pymc_betagraph.numerics.jit import Floats, Ints
 
 # A block of this many cells stays in the processor's cache between the steps of a pass.
 BLOCK_CELLS = 2**17
@@ -99,6 +99,29 @@ def check_square(shape: tuple[int, ...], options: ReadOptions) -> None:
             f"them by. Label them, or use {flag('bipartite', True)} if senders and receivers are "
             f"different sets.{hint}"
         )
+
+
+def share_labels(
+    rows: list[str], cols: list[str], from_columns: bool, options: ReadOptions, notes: list[str]
+) -> Labels:
+    """Label the bare side of a matrix whose other side has labels."""
+    if options.bipartite:
+        numbers = [str(k) for k in range(len(rows if from_columns else cols))]
+        return (numbers, cols) if from_columns else (rows, numbers)
+    check_square((len(rows), len(cols)), options)
+    notes.append("Only one side has labels, so the other takes them in the same order.")
+    return (cols, cols) if from_columns else (rows, rows)
+
+
+def bare_totals(values: Floats, options: ReadOptions, notes: list[str]) -> Floats:
+    """Cut off the last row or column of a matrix without labels if it is a total."""
+    labels = [str(k) for k in range(values.shape[0])], [str(k) for k in range(values.shape[1])]
+    found = find_totals(np.nan_to_num(values, posinf=0, neginf=0), labels, options)
+    cut = [size - 1 in totals for size, totals in zip(values.shape, found, strict=True)]
+    notes += [
+        f"Left out the last {x}, a total." for x, c in zip(("row", "column"), cut, strict=True) if c
+    ]
+    return values[: values.shape[0] - cut[0], : values.shape[1] - cut[1]]
 
 
 def _mask(edges: Any, shape: tuple[int, int]) -> Any:

@@ -45,8 +45,16 @@ class Statistics:
         shape = len(self.R), len(self.C)
         self.edges = as_edge_set(edges, shape)
         self.senders, self.receivers = _label_sides(labels, shape)
-        self.censored = Censored.none()
         self._check_feasible()
+
+    @property
+    def censored(self) -> Censored:
+        """The pairs known only to lie near 0 or 1. They travel with `edges`."""
+        return self.edges.censored
+
+    @censored.setter
+    def censored(self, pairs: Censored) -> None:
+        self.edges = EdgeSet(self.edges.pairs, pairs)
 
     @property
     def stacked(self) -> Floats:
