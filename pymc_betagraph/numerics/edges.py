@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 from hashlib import sha256
 from typing import Any, NamedTuple
@@ -54,9 +54,11 @@ class EdgeSet:
     """How often each (sender, receiver) pair was observed. Every `edges=` accepts one.
 
     Each row and column of the block is more than half full, so the block is connected.
+    `censored` lists further pairs that are in the likelihood but not in R and C.
     """
 
     pairs: Pairs
+    censored: Censored = field(default_factory=Censored.none)
 
     @classmethod
     def complete(cls, n: int) -> EdgeSet:

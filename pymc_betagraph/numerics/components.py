@@ -1,0 +1,123 @@
+"""The connected components of the sender-receiver graph, each a problem of its own."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from pymc_betagraph.numerics.edges import Censored, EdgeSet, Pairs
+from pymc_betagraph.numerics.jit import Ints, kernel
+
+
+class Components(NamedTuple):
+    """Nodes and pairs sorted by component, with each component's own numbering.
+
+    A node without an uncensored edge is in none. Its censored pairs drop out with it, since the
+    likelihood is largest where they are certain.
+    """
+
+    nodes: Ints  # positions in theta; within a component the senders come first
+    degrees: Ints
+    base: Ints  # for each component
+    in_block: Ints
+    node_starts: Ints
+    receiver_starts: Ints
+    pair_starts: Ints
+    rows: Ints
+    cols: Ints
+    counts: Ints
+    censored_starts: Ints
+    censored: Censored
+
+
+class Component(NamedTuple):
+    """One connected problem. `degrees` counts censored pairs too."""
+
+    nodes: Ints
+    degrees: Ints
+    pairs: Pairs
+    censored: Censored
+
+
+def split_components(edges: EdgeSet, censored: Censored) -> Components:
+    """Sort the edges and the censored pairs by component."""
+    pairs, (n, m) = edges.pairs, edges.shape
+    active = edges.degrees > 0
+    kept = active[censored.rows] & active[n + censored.cols]
+    censored = Censored(*(part[kept] for part in censored))  # type: ignore[arg-type]
+    in_block = np.concatenate([pairs.row_in, pairs.col_in])
+    label = _labels(active, in_block, n, pairs, censored)
+
+    nodes = np.flatnonzero(active)
+    nodes = nodes[np.argsort(label[nodes], kind="stable")]
+    ids = np.arange(label.max() + 2)
+    node_starts = np.searchsorted(label[nodes], ids)
+    receiver_starts = node_starts[:-1] + np.bincount(label[:n][active[:n]])
+    local = np.zeros(n + m, np.int64)
+    first = np.where(nodes < n, node_starts[label[nodes]], receiver_starts[label[nodes]])
+    local[nodes] = np.arange(len(nodes)) - first
+
+    def regroup(rows: Ints, cols: Ints, *values: np.ndarray) -> list[np.ndarray]:
+        order = np.argsort(label[rows], kind="stable") if len(ids) > 2 else slice(None)
+        rows, cols = rows[order], cols[order]
+        starts = np.searchsorted(label[rows], ids)
+        return [starts, local[rows], local[n + cols], *(part[order] for part in values)]
+
+    degrees = edges.degrees.copy()
+    np.add.at(degrees, censored.rows, censored.counts)
+    np.add.at(degrees, n + censored.cols, censored.counts)
+    base = np.zeros(len(ids) - 1, np.int64)
+    base[label[in_block > 0]] = pairs.base
+    pair_starts, rows, cols, counts = regroup(pairs.rows, pairs.cols, pairs.counts)
+    censored_starts, *regrouped = regroup(*censored)
+    return Components(
+        nodes,
+        degrees[nodes],
+        base,
+        in_block[nodes],
+        node_starts,
+        receiver_starts,
+        pair_starts,
+        rows,
+        cols,
+        counts,
+        censored_starts,
+        Censored(*regrouped),
+    )
+
+
+def _labels(active: np.ndarray, in_block: Ints, n: int, pairs: Pairs, censored: Censored) -> Ints:
+    """Each node's component, or -1."""
+    label = np.where(active, 0, -1)
+    members = np.flatnonzero(in_block)
+    if len(members) == np.count_nonzero(active):
+        return label
+    from scipy.sparse.csgraph import connected_components  # slow to import, and often not needed
+
+    # The block is connected, so a chain through its members can stand in for it.
+    tails = np.concatenate([pairs.rows, censored.rows, members[:-1]])
+    heads = np.concatenate([n + pairs.cols, n + censored.cols, members[1:]])
+    links = sparse.csr_array((np.ones(len(tails), bool), (tails, heads)), shape=(len(active),) * 2)
+    found = connected_components(links, directed=False)[1]
+    label[active] = np.unique(found[active], return_inverse=True)[1]
+    return label
+
+
+@kernel
+def component(parts: Components, index: int) -> Component:
+    """Cut one component out."""
+    start, middle = parts.node_starts[index], parts.receiver_starts[index]
+    end = parts.node_starts[index + 1]
+    p, q = parts.pair_starts[index], parts.pair_starts[index + 1]
+    row_in, col_in = parts.in_block[start:middle], parts.in_block[middle:end]
+    rows, cols, counts = parts.rows[p:q], parts.cols[p:q], parts.counts[p:q]
+    p, q = parts.censored_starts[index], parts.censored_starts[index + 1]
+    c = parts.censored
+    return Component(
+        parts.nodes[start:end],
+        parts.degrees[start:end],
+        Pairs(parts.base[index], row_in, col_in, rows, cols, counts),
+        Censored(c.rows[p:q], c.cols[p:q], c.counts[p:q], c.limits[p:q]),
+    )

@@ -1,0 +1,119 @@
+"""What needs the inverse of the information: variances, and the first-order bias."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+
+import numpy as np
+
+from pymc_betagraph.numerics.components import Component, Components, component
+from pymc_betagraph.numerics.information import Information, information, multiply
+from pymc_betagraph.numerics.jit import Floats
+from pymc_betagraph.numerics.partition import pair_terms
+from pymc_betagraph.numerics.solver import solve_information
+
+# The most senders times receivers in a component whose information is inverted exactly.
+EXACT_LIMIT = 3_000**2
+_OUTLIERS = 4
+
+
+def estimated(theta: Floats, parts: Components) -> Iterator[tuple[Floats, Component]]:
+    """Each component that has an estimate, with its part of `theta`."""
+    for index in np.flatnonzero(np.isfinite(theta[parts.nodes[parts.node_starts[:-1]]])):
+        part = component(parts, index)
+        yield theta[part.nodes], part
+
+
+def is_exact(part: Component) -> bool:
+    """Whether a component is small enough for a dense inverse."""
+    return len(part.pairs.row_in) * len(part.pairs.col_in) <= EXACT_LIMIT
+
+
+def variances(theta: Floats, parts: Components) -> Floats:
+    """The diagonal of the inverse information."""
+    result = np.full(len(theta), np.nan)
+    for local, part in estimated(theta, parts):
+        info = information(local, part.pairs, part.censored)
+        scaled = _dense_inverse(local, info)[0] if is_exact(part) else _approximate_inverse(info)
+        result[part.nodes] = scaled / info.diagonal
+    return result
+
+
+def first_order_bias(theta: Floats, parts: Components) -> Floats:
+    """-I⁻¹ ∇ ln det I / 2, for uncensored components of exact size."""
+    from scipy.special import polygamma
+
+    slope = np.full(len(theta), np.nan)
+    for local, part in estimated(theta, parts):
+        info = information(local, part.pairs, part.censored)
+        n, pairs, root = len(part.pairs.row_in), part.pairs, np.sqrt(info.diagonal)
+        diagonal, between = _dense_inverse(local, info)
+        variance = diagonal / info.diagonal
+        counts = pairs.base * np.outer(pairs.row_in, pairs.col_in)
+        counts[pairs.rows, pairs.cols] += pairs.counts
+        rows, cols = np.nonzero(counts)
+        times, ends = counts[rows, cols], (rows, n + cols)
+        joint = polygamma(2, local[rows] + local[n + cols])
+        covariance = between[rows, cols] / (root[rows] * root[n + cols])
+        own, total = polygamma(2, local), np.zeros(len(local))
+        for here, there in (ends, ends[::-1]):
+            terms = (own[here] - joint) * variance[here] - joint * (2 * covariance + variance[there])
+            total += np.bincount(here, times * terms, len(local))
+        slope[part.nodes] = total
+    return -0.5 * solve_information(theta, slope, parts)
+
+
+def extreme_eigenpairs(
+    product: Callable[[Floats], Floats], size: int, count: int, which: str
+) -> tuple[Floats, Floats]:
+    """A few eigenvalues, and their vectors as columns, of a symmetric operator near the identity."""
+    from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
+
+    operator = LinearOperator((size, size), matvec=lambda v: product(v.ravel()), dtype=float)
+    start = np.random.default_rng(0).standard_normal(size)
+    try:
+        return eigsh(operator, count, which=which, v0=start, tol=2e-3, maxiter=50)
+    except ArpackNoConvergence as partial:  # those that stand out converge first
+        return partial.eigenvalues, partial.eigenvectors
+
+
+def _dense_inverse(theta: Floats, info: Information) -> tuple[Floats, Floats]:
+    """The diagonal and the (a, b) block of the inverse, for the information scaled to unit diagonal.
+
+    That matrix is [[1, -B], [-Bᵀ, 1]], so only the smaller side's Schur complement is inverted.
+    """
+    pairs, censored, n = info.pairs, info.censored, len(info.pairs.row_in)
+    cross = np.zeros((n, len(theta) - n))
+    if pairs.base:
+        terms = np.empty((3, cross.shape[1]))
+        for i in np.flatnonzero(pairs.row_in):
+            pair_terms(np.full(cross.shape[1], theta[i]), theta[n:], 2, terms)
+            cross[i] = pairs.base * pairs.col_in * terms[0]
+    cross[pairs.rows, pairs.cols] += info.cross
+    np.add.at(cross, (censored.rows, censored.cols), info.censored_cross)
+    root = np.sqrt(info.diagonal)
+    cross /= root[:n, None]
+    cross /= root[n:]
+    wide = cross if n <= cross.shape[1] else cross.T
+    inverse = np.linalg.inv(np.eye(len(wide)) - wide @ wide.T)
+    between = inverse @ wide
+    sides = [np.diagonal(inverse), 1 + np.einsum("ij,ij->j", wide, between)]
+    if wide is cross:
+        return np.concatenate(sides), between
+    return np.concatenate(sides[::-1]), between.T
+
+
+def _approximate_inverse(info: Information) -> Floats:
+    """The scaled inverse's diagonal from B's leading singular vectors and the mass of the rest."""
+    n, size, root = len(info.pairs.row_in), len(info.diagonal), np.sqrt(info.diagonal)
+    values, vectors = extreme_eigenpairs(
+        lambda v: multiply(info, v / root) / root, size, _OUTLIERS, "SA"
+    )
+    squares, shares = (1 - values) ** 2, 2 * vectors**2
+    # A block is of low rank to within 1/n. Only listed pairs add to the rest of B's mass.
+    mass = np.zeros(size)
+    for listed, cross in ((info.pairs, info.cross), (info.censored, info.censored_cross)):
+        entries = (cross / (root[listed.rows] * root[n + listed.cols])) ** 2
+        mass += np.bincount(listed.rows, entries, size) + np.bincount(n + listed.cols, entries, size)
+    rest = np.clip(mass - shares @ squares, 0, squares.min(initial=0.99))
+    return 1 / (1 - rest) + shares @ (squares / (1 - squares))
