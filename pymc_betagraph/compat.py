@@ -1,0 +1,103 @@
+"""All that differs between PyMC 5 (PyTensor 2, ArviZ 0) and PyMC 6 (PyTensor 3, ArviZ 1)."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from importlib.metadata import version
+from typing import TYPE_CHECKING, Any
+
+from pytensor.gradient import DisconnectedType
+from pytensor.graph.basic import Apply, Variable
+from pytensor.graph.op import Op
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+Optional = Sequence[Variable | None]
+
+
+def _major(package: str) -> int:
+    return int(version(package).split(".")[0])
+
+
+def _or_none(variables: Sequence[Any]) -> Optional:
+    return [None if v is None or isinstance(v.type, DisconnectedType) else v for v in variables]
+
+
+def _or_disconnected(variables: Optional) -> list[Variable]:
+    return [DisconnectedType()() if v is None else v for v in variables]
+
+
+class DifferentiableOp(Op):
+    """An Op that states its shapes and derivatives once. None stands for "disconnected"."""
+
+    def output_shapes(self, shapes: Sequence[Any]) -> list[Any]:
+        """The outputs' shapes, given the inputs'."""
+        raise NotImplementedError
+
+    def reverse(self, inputs: Any, outputs: Any, cotangents: Optional) -> Optional:
+        """The vector-Jacobian product."""
+        raise NotImplementedError
+
+    def forward(self, inputs: Any, outputs: Any, tangents: Optional) -> Optional:
+        """The Jacobian-vector product."""
+        raise NotImplementedError
+
+    if _major("pytensor") >= 3:
+
+        def infer_shape(self, node: Apply, shapes: Any) -> list[Any]:
+            return self.output_shapes(shapes)
+
+        def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Variable]:
+            return _or_disconnected(self.reverse(inputs, outputs, _or_none(cotangents)))
+
+        def pushforward(self, inputs: Any, outputs: Any, tangents: Any) -> list[Variable]:
+            return _or_disconnected(self.forward(inputs, outputs, _or_none(tangents)))
+
+    else:
+
+        def infer_shape(self, fgraph: Any, node: Apply, shapes: Any) -> list[Any]:  # type: ignore[misc]
+            return self.output_shapes(shapes)
+
+        def L_op(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Variable]:
+            return _or_disconnected(self.reverse(inputs, outputs, _or_none(cotangents)))
+
+        def R_op(self, inputs: Any, tangents: Any) -> Optional:
+            return self.forward(inputs, self.make_node(*inputs).outputs, _or_none(tangents))
+
+
+def low_rank_adaptation() -> dict[str, Any]:
+    """The arguments that turn on nutpie's low-rank mass matrix."""
+    from inspect import signature
+
+    import nutpie
+
+    if "adaptation" in signature(nutpie.sample).parameters:
+        return {"adaptation": "low_rank"}
+    return {"low_rank_modified_mass_matrix": True}
+
+
+def make_idata(groups: dict[str, xr.Dataset]) -> Any:
+    """What this PyMC's `pm.sample` returns: a `DataTree` or an `InferenceData`."""
+    if _major("arviz") >= 1:
+        import xarray as xr
+
+        return xr.DataTree.from_dict(groups)
+    import arviz as az
+
+    return az.InferenceData(**groups)
+
+
+def groups_of(idata: Any) -> dict[str, xr.Dataset]:
+    """The groups of either kind of container."""
+    if _major("arviz") >= 1:
+        return {name: node.to_dataset() for name, node in idata.children.items()}
+    return {name: idata[name] for name in idata.groups()}
+
+
+def set_group(idata: Any, name: str, dataset: xr.Dataset) -> None:
+    """Add or replace one group, in place."""
+    if _major("arviz") >= 1:
+        idata[name] = dataset
+    else:
+        idata.extend(make_idata({name: dataset}), join="right")

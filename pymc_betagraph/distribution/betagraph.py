@@ -1,0 +1,172 @@
+"""The distribution class: from a user's arguments to a checked random variable."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import pymc as pm
+import pytensor
+import pytensor.tensor as pt
+from pymc.distributions.shape_utils import convert_dims, convert_shape, rv_size_is_none
+from pytensor.graph.basic import Variable
+from pytensor.tensor import TensorVariable
+
+from pymc_betagraph.data.graph import Graph, graph_from_statistics
+from pymc_betagraph.data.statistics import Statistics, as_edge_set, read_edge_set
+from pymc_betagraph.distribution import density, shapes  # noqa: F401  (density registers itself)
+from pymc_betagraph.distribution.layout import (
+    Layout,
+    check_matrix_rank,
+    concrete_matrix,
+    edge_labels,
+    graph_value,
+    matrix_edges,
+)
+from pymc_betagraph.distribution.random import BetaGraphRV, beta_graph_rv, inside
+from pymc_betagraph.distribution.transform import EdgeLogOdds
+from pymc_betagraph.errors import InputError
+
+
+class BetaGraph(pm.Continuous):
+    r"""A directed graph with independent weights w_ij ~ Beta(a_i, b_j).
+
+    With R_i the sum of ln w_ij over the edges out of i, and C_j the sum of ln(1 - w_ij) over the
+    edges into j, the log-density is
+
+        (a - 1)·R + (b - 1)·C - Σ ln B(a_i, b_j),
+
+    and costs O(n + min(edges, holes)) once R and C are known.
+
+    | | |
+    |---|---|
+    | Support | 0 < w_ij < 1 on the edges; other entries are ignored, and drawn as 0 |
+    | Mean | a_i / (a_i + b_j) |
+
+    Parameters
+    ----------
+    a : tensor_like of float
+        How much each node sends (a > 0). Leading axes are a batch; a scalar serves all nodes.
+    b : tensor_like of float
+        How much each node resists receiving (b > 0).
+    edges : array_like or sparse matrix, optional
+        True where a pair is an edge. The default is all i ≠ j, or all pairs if `a` and `b`
+        differ in length. A `Graph` or `Statistics` brings its own.
+    observed : matrix, pm.Data, Graph or Statistics, optional
+        Sets the variable's form: a matrix, one weight per edge, or R and C stacked.
+
+    Examples
+    --------
+    ```python
+    with pm.Model(coords={"node": graph.senders}):
+        a = pm.LogNormal("a", 0, 5, dims="node")
+        b = pm.LogNormal("b", 0, 5, dims="node")
+        bg.BetaGraph("w", a=a, b=b, observed=graph)
+        idata = pm.sample(initvals=bg.ml_initvals())
+    ```
+    """
+
+    rv_type = BetaGraphRV
+    rv_op = staticmethod(beta_graph_rv)
+
+    def __new__(
+        cls, name: str, a: Any, b: Any, *, edges: Any = None, observed: Any = None, **kwargs: Any
+    ) -> Any:
+        model = pm.modelcontext(None)
+        a, b = pt.as_tensor_variable(a), pt.as_tensor_variable(b)
+        dims = convert_dims(kwargs.pop("dims", None))
+        if isinstance(observed, Statistics):
+            observed = graph_from_statistics(observed)
+
+        if isinstance(observed, Graph):
+            if edges is not None and read_edge_set(edges) != observed.statistics.edges:
+                raise InputError("A Graph or Statistics brings its own edges. Leave `edges` out.")
+            claim = {"observed": observed.statistics.edges.shape}
+            a, b = _sized(a, b, claim)[0]
+            shapes.check_node_order(model, a, b, observed)
+            layout = Layout.of_graph(observed)
+            if layout.form == "vector":
+                dims = _edge_dims(model, name, dims, observed)
+            observed = graph_value(observed)
+        else:
+            claims = _stated_shape(kwargs.get("shape"))
+            if dims is not None and len(dims) > 1:
+                claims |= _stated_shape([model.dim_lengths.get(dim) for dim in dims], "dims")
+            if isinstance(observed, Variable):
+                check_matrix_rank(observed.ndim)
+                claims["observed"] = shapes.axis_length(observed, -2), shapes.axis_length(observed, -1)
+            elif observed is not None:
+                observed, edges = concrete_matrix(observed, edges)
+                claims["observed"] = observed.shape[-2:]
+            a, b, layout, shape = _as_matrix(a, b, edges, claims)
+            if observed is None:
+                kwargs.setdefault("dtype", pytensor.config.floatX)
+                transform = EdgeLogOdds(as_edge_set(layout.edges, shape))
+                kwargs.setdefault("default_transform", transform)
+
+        # PyMC would cast the data to floatX, and in single precision weights round to 1.
+        with pytensor.config.change_flags(floatX="float64"):
+            return super().__new__(
+                cls, name, a, b, edges=layout, observed=observed, dims=dims, **kwargs
+            )
+
+    @classmethod
+    def dist(cls, a: Any, b: Any, *, edges: Any = None, **kwargs: Any) -> Any:
+        """An unnamed variable in the matrix form, for `pm.draw` and `pm.logp`."""
+        a, b = pt.as_tensor_variable(a), pt.as_tensor_variable(b)
+        layout = edges
+        if not isinstance(layout, Layout):
+            a, b, layout, _ = _as_matrix(a, b, edges, _stated_shape(kwargs.get("shape")))
+        return super().dist([a, b], layout=layout, **kwargs)
+
+    def support_point(rv: Any, rng: Any, size: Any, a: Any, b: Any) -> TensorVariable:
+        """Each edge's mean weight."""
+        layout = rv.owner.op.layout
+        if layout.form == "matrix":
+            mean = a[..., :, None] / (a[..., :, None] + b[..., None, :])
+            point = inside(mean, rv.dtype) * layout.mask(a.shape[-1])
+        else:
+            point = pt.constant(graph_value(layout.data))
+        return point if rv_size_is_none(size) else pt.broadcast_to(point, rv.shape)
+
+
+def _stated_shape(shape: Any, source: str = "shape") -> dict[str, shapes.Shape]:
+    if shape is None:
+        return {}
+    lengths = list(shape if source == "dims" else convert_shape(shape))
+    if len(lengths) < 2:
+        raise InputError(f"`{source}` must end with the numbers of senders and receivers.")
+    n, m = (None if x is None else shapes.present_value(x) for x in lengths[-2:])
+    return {source: (n, m)}
+
+
+def _sized(
+    a: TensorVariable, b: TensorVariable, claims: dict[str, Any]
+) -> tuple[list[TensorVariable], shapes.Shape]:
+    own = {"a": (shapes.axis_length(a, -1), None), "b": (None, shapes.axis_length(b, -1))}
+    shape = shapes.agreed_shape(own | claims)
+    return shapes.as_vectors(a, b, shape), shape
+
+
+def _as_matrix(
+    a: TensorVariable, b: TensorVariable, edges: Any, claims: dict[str, shapes.Shape]
+) -> tuple[TensorVariable, TensorVariable, Layout, Any]:
+    if edges is not None:
+        edges = read_edge_set(edges)
+        claims = claims | {"edges": edges.shape}
+    (a, b), (n, m) = _sized(a, b, claims)
+    shape: Any = n or m, m or n
+    return a, b, Layout("matrix", matrix_edges(edges, shape)), shape
+
+
+def _edge_dims(model: Any, name: str, dims: Any, graph: Graph) -> tuple[str, ...]:
+    """The vector form's one dimension, labelled unless the user has defined it."""
+    dims = dims or (f"{name}_edge",)
+    if len(dims) != 1:
+        raise InputError(
+            f"With a Graph the variable has one weight per edge, so one dimension, not {dims}."
+        )
+    if dims[0] not in model.dim_lengths:
+        model.add_coord(dims[0], edge_labels(graph))
+    elif shapes.present_value(model.dim_lengths[dims[0]]) != graph.n_edges:
+        raise InputError(f"The dimension {dims[0]!r} must have one entry per edge: {graph.n_edges}.")
+    return dims

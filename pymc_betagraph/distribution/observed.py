@@ -1,0 +1,109 @@
+"""Find the observed graph in a user's model."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+from pytensor.tensor import TensorVariable
+
+from pymc_betagraph.data.graph import Graph, graph_from_edges
+from pymc_betagraph.data.statistics import Statistics, as_edge_set
+from pymc_betagraph.distribution.layout import Layout, check_weights, graph_value
+from pymc_betagraph.distribution.random import BetaGraphRV
+from pymc_betagraph.distribution.shapes import (
+    INTERPRETED,
+    agreed_shape,
+    axis_length,
+    node_labels,
+)
+from pymc_betagraph.errors import InputError, name_some
+from pymc_betagraph.numerics.jit import Floats
+
+
+@dataclass(frozen=True)
+class Observed:
+    """An observed `BetaGraph` with its present data.
+
+    `graphs` is an array with the parameters' batch shape. Matrices that share their parameters
+    are pooled as repeats.
+    """
+
+    rv: TensorVariable
+    a: TensorVariable
+    b: TensorVariable
+    value: Floats
+    graphs: np.ndarray
+
+
+def observed_graphs(model: Any) -> list[Observed]:
+    """Every observed `BetaGraph` in the model, of which there must be one at least."""
+    found = [rv for rv in model.observed_RVs if isinstance(rv.owner.op, BetaGraphRV)]
+    if not found:
+        raise InputError(
+            "The model has no observed BetaGraph. Add one, as in "
+            'bg.BetaGraph("w", a=a, b=b, observed=graph).'
+        )
+    return [_read(model, rv) for rv in found]
+
+
+def only_graph(model: Any) -> Observed:
+    """The model's one observed `BetaGraph`, which must have one a and one b per node."""
+    found = observed_graphs(model)
+    remedy = "Sample this model with pm.sample(initvals=bg.ml_initvals())."
+    if len(found) > 1:
+        names = name_some([observed.rv.name for observed in found])
+        raise InputError(f"The comparison covers one BetaGraph, not {names}. {remedy}")
+    if found[0].graphs.ndim:
+        raise InputError(f"The comparison covers one a and b per node, not a batch. {remedy}")
+    return found[0]
+
+
+def _read(model: Any, rv: TensorVariable) -> Observed:
+    layout: Layout = rv.owner.op.layout
+    a, b = rv.owner.op.dist_params(rv.owner)
+    value = np.asarray(model.rvs_to_values[rv].eval(mode=INTERPRETED), dtype=float)
+    if layout.form != "matrix":
+        return Observed(rv, a, b, value, np.array(_with_value(layout, value)))
+
+    own = {"a": (axis_length(a, -1), None), "b": (None, axis_length(b, -1))}
+    shape = value.shape[-2], value.shape[-1]
+    agreed_shape({**own, "observed": shape})
+    mask = as_edge_set(layout.edges, shape).toarray() > 0
+    check_weights(value, mask)
+    labels = _labels(model, rv, (a, b), shape)
+    batch = np.broadcast_shapes(*([axis_length(x, k) or 1 for k in range(x.ndim - 1)] for x in (a, b)))
+    owner = np.broadcast_to(np.arange(np.prod(batch, dtype=int)).reshape(batch), value.shape[:-2])
+    rows, cols = np.nonzero(mask)
+    graphs = np.empty(batch, dtype=object)
+    for k in range(graphs.size):
+        weights = value[owner == k][:, rows, cols]
+        ends = np.tile(rows, len(weights)), np.tile(cols, len(weights))
+        bipartite = list(labels[0]) != list(labels[1])
+        graphs.flat[k] = graph_from_edges(*ends, weights.ravel(), labels, bipartite=bipartite)
+    return Observed(rv, a, b, value, graphs)
+
+
+def _with_value(layout: Layout, value: Floats) -> Graph:
+    """The layout's graph, with other data if `pm.observe` has replaced them."""
+    graph = layout.data
+    if np.array_equal(value, graph_value(graph)):
+        return graph
+    labels, n = (graph.senders, graph.receivers), len(graph.senders)
+    if layout.form == "statistics":
+        statistics = Statistics(value[:n], value[n:], edges=layout.edges, labels=labels)
+        return replace(graph, statistics=statistics, notes=())
+    return graph_from_edges(
+        *layout.ends, value, labels, limits=graph.limits, bipartite=graph.bipartite
+    )
+
+
+def _labels(model: Any, rv: TensorVariable, parameters: Any, shape: Any) -> tuple[Any, Any]:
+    """The nodes' names: the coordinates of a and b, else those of the matrix, else numbers."""
+    dims = model.named_vars_to_dims.get(rv.name, (None, None))[-2:]
+    senders, receivers = (
+        node_labels(model, parameter) or model.coords.get(dim) or range(size)
+        for parameter, dim, size in zip(parameters, dims, shape, strict=True)
+    )
+    return senders, receivers

@@ -1,0 +1,81 @@
+"""Sizes and labels, checked while the model is built and not inside the sampler."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from typing import Any
+
+import pytensor.tensor as pt
+from pymc.pytensorf import constant_fold
+from pytensor.compile.mode import Mode
+from pytensor.graph.basic import Variable
+from pytensor.graph.traversal import explicit_graph_inputs
+from pytensor.tensor import TensorVariable
+
+from pymc_betagraph.data.graph import Graph
+from pymc_betagraph.errors import InputError
+
+# For graphs that run once or a few times, where compiling would take longer than it saves.
+INTERPRETED = Mode(linker="py", optimizer=None)
+
+Shape = tuple[int | None, int | None]
+
+
+def present_value(length: Any) -> int | None:
+    """A length as the model's data and coordinates now stand, or None if it is purely symbolic."""
+    if isinstance(length, Variable):
+        [length] = constant_fold([length], raise_not_constant=False)
+    if isinstance(length, Variable):
+        unknown = any(True for _ in explicit_graph_inputs(length))
+        return None if unknown else int(length.eval(mode=INTERPRETED))
+    return int(length)
+
+
+def axis_length(x: TensorVariable, axis: int) -> int | None:
+    """The present length of one axis. A scalar has none."""
+    return (x.type.shape[axis] or present_value(x.shape[axis])) if x.ndim else None
+
+
+def agreed_shape(claims: dict[str, Shape]) -> Shape:
+    """The numbers of senders and receivers, on which every source that has a say must agree."""
+    agreed: list[int | None] = []
+    for side, role in enumerate(("senders", "receivers")):
+        known = {source: claim[side] for source, claim in claims.items() if claim[side] is not None}
+        if len(set(known.values())) > 1:
+            listed = ", ".join(f"{size} in `{source}`" for source, size in known.items())
+            raise InputError(
+                f"The numbers of {role} disagree: {listed}. `a` needs one value per sender (row) "
+                "and `b` one per receiver (column), along the last axis."
+            )
+        agreed.append(next(iter(known.values()), None))
+    return agreed[0], agreed[1]
+
+
+def as_vectors(a: TensorVariable, b: TensorVariable, shape: Shape) -> list[TensorVariable]:
+    """Give a scalar parameter one entry per node. Without another hint the graph is square."""
+    vectors = []
+    for x, other, length in ((a, b, shape[0] or shape[1]), (b, a, shape[1] or shape[0])):
+        if not x.ndim and length is None and not other.ndim:
+            raise InputError("With scalar `a` and `b`, give the graph's size as shape=(n, n).")
+        vectors.append(x if x.ndim else pt.full((length or other.shape[-1],), x, dtype=x.dtype))
+    return vectors
+
+
+def node_labels(model: Any, parameter: TensorVariable) -> Sequence[Any] | None:
+    """The coordinates of a parameter's last axis, if it is a named variable that has them."""
+    dims = model.named_vars_to_dims.get(parameter.name)
+    return model.coords.get(dims[-1]) if dims else None
+
+
+def check_node_order(model: Any, a: TensorVariable, b: TensorVariable, graph: Graph) -> None:
+    """Refuse parameters whose coordinates name the graph's nodes in another order."""
+    for name, parameter, side in (("a", a, "senders"), ("b", b, "receivers")):
+        given = [str(label) for label in node_labels(model, parameter) or ()]
+        wanted = getattr(graph, side).tolist() if given else []
+        if given != wanted and sorted(given) == sorted(wanted):
+            k = next(k for k, label in enumerate(given) if label != wanted[k])
+            raise InputError(
+                f"The coordinates of `{name}` are in another order than the graph's {side}: "
+                f"position {k} is {given[k]!r} in the model and {wanted[k]!r} in the graph. "
+                f"Use graph.{side} as the coordinates."
+            )

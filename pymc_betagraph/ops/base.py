@@ -1,0 +1,130 @@
+"""What the Ops over an edge set share."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from functools import lru_cache
+from importlib import import_module
+from importlib.util import find_spec
+from typing import Any
+
+import numpy as np
+import pytensor.tensor as pt
+from pytensor.gradient import grad_not_implemented
+from pytensor.graph.basic import Apply
+from pytensor.tensor import TensorVariable
+from pytensor.tensor.blockwise import Blockwise
+
+from pymc_betagraph.compat import DifferentiableOp, Optional
+from pymc_betagraph.errors import InputError
+from pymc_betagraph.numerics.edges import EdgeSet
+from pymc_betagraph.numerics.jit import Floats
+
+JAX_BACKEND = "pymc_betagraph.ops.jax_backend"
+
+_complete = lru_cache(maxsize=8)(EdgeSet.complete)
+
+
+class KernelOp(DifferentiableOp):
+    """An Op on float64 vectors of one length, computed by a kernel."""
+
+    gufunc_signature: str
+
+    def compute(self, *vectors: Floats) -> Sequence[Any]:
+        """The outputs' values."""
+        raise NotImplementedError
+
+    def output_types(self, length: int | None) -> list[TensorVariable]:
+        """Fresh output variables."""
+        return [pt.tensor(dtype="float64", shape=(length,))]
+
+    def output_shapes(self, shapes: Sequence[Any]) -> list[Any]:
+        return [shapes[0]]
+
+    def make_node(self, *vectors: Any) -> Apply:
+        inputs = [pt.as_tensor_variable(v, ndim=1).astype("float64") for v in vectors]
+        return Apply(self, inputs, self.output_types(inputs[0].type.shape[0]))
+
+    def perform(self, node: Apply, inputs: Sequence[Any], storage: Sequence[Any]) -> None:
+        # The kernels check no bounds, and compile anew for a read-only or strided array.
+        vectors = [np.array(v, dtype=float) for v in inputs]
+        if any(len(v) != len(vectors[0]) for v in vectors):
+            raise InputError(f"The inputs of {self} differ in length.")
+        for cell, output, value in zip(storage, node.outputs, self.compute(*vectors), strict=True):
+            cell[0] = np.asarray(value, dtype=output.dtype)
+
+    def batched(self, *inputs: TensorVariable) -> Any:
+        """Apply the Op over any leading axes."""
+        return (Blockwise(self) if any(v.ndim > 1 for v in inputs) else self)(*inputs)
+
+    # An unpickled function is linked without being rewritten, so the backend must come along.
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "needs_jax": JAX_BACKEND in sys.modules}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state.pop("needs_jax") and find_spec("jax"):
+            import_module(JAX_BACKEND)
+        self.__dict__.update(state)
+
+    def __str__(self) -> str:
+        return type(self).__name__
+
+
+class EdgeOp(KernelOp):
+    """A `KernelOp` on a stacked on b. With `edges=None`, all pairs i ≠ j count at any size."""
+
+    __props__: tuple[str, ...] = ("edges",)
+
+    def __init__(self, edges: EdgeSet | None) -> None:
+        self.edges = edges
+
+    def edge_set(self, size: int) -> EdgeSet:
+        """The edges, checked against the length of a stacked vector."""
+        edges = self.edges or _complete(size // 2)
+        if sum(edges.shape) != size:
+            raise InputError(f"{self} got {size} values for {edges}. Pass one per node and side.")
+        return edges
+
+
+class SymmetricOp(EdgeOp):
+    """A symmetric matrix that depends on theta, times a vector."""
+
+    gufunc_signature = "(k),(k)->(k)"
+
+    def reverse(self, inputs: Any, outputs: Any, cotangents: Optional) -> Optional:
+        missing = grad_not_implemented(self, 0, inputs[0], "It needs third derivatives of Z.")
+        return [missing, self(inputs[0], cotangents[0])]
+
+    def forward(self, inputs: Any, outputs: Any, tangents: Optional) -> Optional:
+        if tangents[0] is not None:
+            raise NotImplementedError(f"The derivative of {self} needs third derivatives of Z.")
+        return [self(inputs[0], tangents[1])]
+
+
+def stack_sides(
+    first: TensorVariable, second: TensorVariable, edges: EdgeSet | None
+) -> TensorVariable:
+    """Join the senders' and the receivers' vectors in float64, and broadcast their batches."""
+    n, m = edges.shape if edges else (None, first.shape[-1])
+    sides = [
+        pt.specify_shape(side.astype("float64"), (*[None] * (side.ndim - 1), length))
+        for side, length in ((first, n), (second, m))
+    ]
+    if first.ndim > 1 or second.ndim > 1:
+        batch = pt.zeros_like(sides[0].sum(-1, keepdims=True) + sides[1].sum(-1, keepdims=True))
+        sides = [side + batch for side in sides]
+    if edges:
+        return pt.concatenate(sides, axis=-1)
+    # The gradient of a concatenation splits at a length, which JAX needs to be a constant.
+    return pt.stack(sides, axis=-2).reshape((*sides[0].shape[:-1], -1), ndim=sides[0].ndim)
+
+
+def unstack_sides(
+    stacked: TensorVariable, edges: EdgeSet | None
+) -> tuple[TensorVariable, TensorVariable]:
+    """The inverse of `stack_sides`."""
+    if edges:
+        return stacked[..., : edges.shape[0]], stacked[..., edges.shape[0] :]
+    halves = stacked.reshape((*stacked.shape[:-1], 2, -1), ndim=stacked.ndim + 1)
+    return halves[..., 0, :], halves[..., 1, :]
