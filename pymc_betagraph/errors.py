@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import warnings
 from collections.abc import Sequence
+from inspect import currentframe
 from pathlib import Path
-from sys import _getframe
 from typing import Any
 
 
@@ -46,8 +46,8 @@ class BetaGraphWarning(UserWarning):
 def warn(message: str) -> None:
     """Issue a `BetaGraphWarning` that points at the caller's own line."""
     package = str(Path(__file__).parent)
-    frame, level = _getframe(), 1
-    while frame.f_back is not None and frame.f_code.co_filename.startswith(package):
+    frame, level = currentframe(), 1
+    while frame is not None and frame.f_code.co_filename.startswith(package):
         frame, level = frame.f_back, level + 1
     warnings.warn(message, BetaGraphWarning, stacklevel=level)
 

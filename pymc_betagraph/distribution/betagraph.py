@@ -93,7 +93,10 @@ class BetaGraph(pm.Continuous):
                 claims |= _stated_shape([model.dim_lengths.get(dim) for dim in dims], "dims")
             if isinstance(observed, Variable):
                 check_matrix_rank(observed.ndim)
-                claims["observed"] = shapes.axis_length(observed, -2), shapes.axis_length(observed, -1)
+                claims["observed"] = (
+                    shapes.axis_length(observed, -2),
+                    shapes.axis_length(observed, -1),
+                )
             elif observed is not None:
                 observed, edges = concrete_matrix(observed, edges)
                 claims["observed"] = observed.shape[-2:]
@@ -168,5 +171,7 @@ def _edge_dims(model: Any, name: str, dims: Any, graph: Graph) -> tuple[str, ...
     if dims[0] not in model.dim_lengths:
         model.add_coord(dims[0], edge_labels(graph))
     elif shapes.present_value(model.dim_lengths[dims[0]]) != graph.n_edges:
-        raise InputError(f"The dimension {dims[0]!r} must have one entry per edge: {graph.n_edges}.")
+        raise InputError(
+            f"The dimension {dims[0]!r} must have one entry per edge: {graph.n_edges}."
+        )
     return dims

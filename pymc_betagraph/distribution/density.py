@@ -63,7 +63,11 @@ def _matrix_logp(w: TensorVariable, a: Any, b: Any, layout: Layout) -> TensorVar
 def _vector_logp(w: TensorVariable, a: Any, b: Any, layout: Layout) -> TensorVariable:
     graph, (rows, cols) = layout.data, layout.ends
     low, high = graph.limits
-    if isinstance(w, Constant) and w.type.shape == rows.shape and _possible(w.data, low, high).all():
+    if (
+        isinstance(w, Constant)
+        and w.type.shape == rows.shape
+        and _possible(w.data, low, high).all()
+    ):
         # Known weights settle which pairs are censored, so that only those cost anything extra.
         statistics = statistics_of(w.data, layout)
         return _through_statistics(pt.constant(statistics.stacked), a, b, statistics.edges)

@@ -108,7 +108,7 @@ def matrix_edges(edges: Any, shape: tuple[int, int]) -> EdgeSet | None:
     if edge_set.pairs.base > 1 or edge_set.pairs.counts.max(initial=0) > 1:
         raise InputError(
             "`edges` counts a pair more than once, but a matrix holds one weight per pair. For "
-            'repeats, observe a stack of matrices, as_graph(..., duplicates="repeat") or Statistics.'
+            'repeats, observe a stack, as_graph(..., duplicates="repeat") or Statistics.'
         )
     return edge_set
 

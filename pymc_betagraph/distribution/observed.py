@@ -73,7 +73,9 @@ def _read(model: Any, rv: TensorVariable) -> Observed:
     mask = as_edge_set(layout.edges, shape).toarray() > 0
     check_weights(value, mask)
     labels = _labels(model, rv, (a, b), shape)
-    batch = np.broadcast_shapes(*([axis_length(x, k) or 1 for k in range(x.ndim - 1)] for x in (a, b)))
+    batch = np.broadcast_shapes(
+        *([axis_length(x, k) or 1 for k in range(x.ndim - 1)] for x in (a, b))
+    )
     owner = np.broadcast_to(np.arange(np.prod(batch, dtype=int)).reshape(batch), value.shape[:-2])
     rows, cols = np.nonzero(mask)
     graphs = np.empty(batch, dtype=object)

@@ -10,7 +10,13 @@ import pandas as pd
 import xarray as xr
 
 from pymc_betagraph.errors import InputError
-from pymc_betagraph.inference.ml import FEW_EDGES, MLResult, components_of, estimate_of, relative_bias
+from pymc_betagraph.inference.ml import (
+    FEW_EDGES,
+    MLResult,
+    components_of,
+    estimate_of,
+    relative_bias,
+)
 from pymc_betagraph.numerics.covariance import variances
 from pymc_betagraph.numerics.jit import Floats
 
@@ -95,4 +101,6 @@ def explain_gap(ml: MLResult, log_means: Floats) -> str:
         return f"{text}, so the gap comes from the prior."
     if known_part / gap >= 1:
         return f"{text}, which explains all of that gap."
-    return f"{text}, or {known_part / gap:.0%} of that gap; the rest is the prior and higher orders."
+    return (
+        f"{text}, or {known_part / gap:.0%} of that gap; the rest is the prior and higher orders."
+    )

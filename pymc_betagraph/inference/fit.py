@@ -77,9 +77,8 @@ def fit(
     rng = _generator(random_seed)
     if isinstance(data, pm.Model):
         if prior is not None or options:
-            raise InputError(
-                f"A model brings its own prior and data. Leave out {name_some([*options] or ['prior'])}."
-            )
+            extra = name_some([*options] or ["prior"])
+            raise InputError(f"A model brings its own prior and data. Leave out {extra}.")
         model, stored_prior = data, None
         observed = only_graph(model)
         _check_sampleable(model)

@@ -21,8 +21,8 @@ from pymc_betagraph.errors import (
     warn,
 )
 from pymc_betagraph.numerics import covariance, solver
-from pymc_betagraph.numerics.components import Components, split_components
 from pymc_betagraph.numerics.censoring import refuse_censored
+from pymc_betagraph.numerics.components import Components, split_components
 from pymc_betagraph.numerics.jit import Bools, Floats
 
 Method = Literal["accelerated", "plain"]
@@ -171,7 +171,11 @@ def ml_result(
 
 def relative_bias(graph: Graph, theta: Floats) -> Floats:
     """The first-order bias of the estimate `theta`, as a share of it."""
-    refuse_censored(graph.statistics.censored, "The bias correction", "Use the posterior, which has no such bias")
+    refuse_censored(
+        graph.statistics.censored,
+        "The bias correction",
+        "Use the posterior, which has no such bias",
+    )
     parts = components_of(graph)
     if not all(covariance.is_exact(part) for _, part in covariance.estimated(theta, parts)):
         raise InputError(

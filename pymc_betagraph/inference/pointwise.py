@@ -89,7 +89,9 @@ def _check_memory(draws: int, edges: int) -> None:
 
 def _over_posterior(variables: list[Any], model: Any, posterior: Any) -> list[Floats]:
     sizes = posterior.sizes["chain"], posterior.sizes["draw"]
-    draws = {rv: pt.constant(posterior[rv.name].to_numpy().astype(rv.dtype)) for rv in model.free_RVs}
+    draws = {
+        rv: pt.constant(posterior[rv.name].to_numpy().astype(rv.dtype)) for rv in model.free_RVs
+    }
     values = compile_pymc([], vectorize_graph(variables, draws), mode="FAST_COMPILE")()
     return [np.broadcast_to(value, (*sizes, value.shape[-1])) for value in values]
 

@@ -104,7 +104,9 @@ class FitResult:
     def __repr__(self) -> str:
         sizes = posterior_of(self).sizes
         prior = f"{self.prior['name']} prior" if self.prior else "own model"
-        head = f"Fit: {describe_size(self.graph)}, {prior}, {sizes['chain']} x {sizes['draw']} draws"
+        head = (
+            f"Fit: {describe_size(self.graph)}, {prior}, {sizes['chain']} x {sizes['draw']} draws"
+        )
         return "\n  ".join([head, *self.graph.notes, *self.notices])
 
 
@@ -172,7 +174,9 @@ def sampling_notices(result: FitResult) -> list[str]:
 
 
 def _all_diagnostics(result: FitResult) -> pd.DataFrame:
-    nodes = dict(zip(result._names[:2], (result.graph.senders, result.graph.receivers), strict=True))
+    nodes = dict(
+        zip(result._names[:2], (result.graph.senders, result.graph.receivers), strict=True)
+    )
     return pd.concat(
         table.set_axis([f"{name}[{node}]" for node in nodes.get(name, table.index)])
         if len(table) > 1

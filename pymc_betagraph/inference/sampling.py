@@ -39,7 +39,10 @@ class Settings:
         check_choice("nuts_sampler", self.nuts_sampler, SAMPLERS)
         for name, least in (("draws", 1), ("tune", 0), ("chains", 1), ("cores", 1)):
             value = getattr(self, name)
-            if not (isinstance(value, Integral) and value >= least) and (name, value) != ("cores", None):
+            if not (isinstance(value, Integral) and value >= least) and (name, value) != (
+                "cores",
+                None,
+            ):
                 raise InputError(f"{name}={value!r} must be a whole number, at least {least}.")
         if self.target_accept is not None and not 0 < self.target_accept < 1:
             raise InputError(f"target_accept={self.target_accept!r} must lie between 0 and 1.")

@@ -122,9 +122,9 @@ def _decode(data: xr.Dataset, record: dict[str, Any]) -> MLResult:
     # The kernels check no bounds.
     for name in map(str, data.data_vars):
         size = data.sizes["sender" if name.endswith("_rows") else "receiver"]
-        if name.endswith(("_rows", "_cols")) and not name.startswith("block"):
-            if ((data[name] < 0) | (data[name] >= size)).any():
-                raise ValueError(f"{name} is out of range")
+        is_position = name.endswith(("_rows", "_cols")) and not name.startswith("block")
+        if is_position and ((data[name] < 0) | (data[name] >= size)).any():
+            raise ValueError(f"{name} is out of range")
     block, listed = get("block_", "rows", "cols"), get("listed_", "rows", "cols", "counts")
     censored = Censored(*get("censored_", *Censored._fields))
     edges = EdgeSet(Pairs(record["block_count"], *block, *listed), censored)

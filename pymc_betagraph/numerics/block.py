@@ -36,7 +36,7 @@ _TABLE_START, _TABLE_END = -54 * PER_OCTAVE, ABOVE * PER_OCTAVE
 
 
 def _chebyshev_table() -> tuple[Floats, Floats, Ints]:
-    """The coefficients of exp(-x s) on 1 ≤ x ≤ 2, the mean of 1 - exp(-x s), and where they start."""
+    """The coefficients of exp(-x s) on [1, 2], the mean of 1 - exp(-x s), and their first use."""
     angles = np.pi * (np.arange(TERMS) + 0.5) / TERMS
     s = np.exp2(np.arange(_TABLE_START, _TABLE_END) / PER_OCTAVE)
     exponent = -np.outer(1.5 + 0.5 * np.cos(angles), s)

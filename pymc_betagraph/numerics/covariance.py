@@ -57,7 +57,9 @@ def first_order_bias(theta: Floats, parts: Components) -> Floats:
         covariance = between[rows, cols] / (root[rows] * root[n + cols])
         own, total = polygamma(2, local), np.zeros(len(local))
         for here, there in (ends, ends[::-1]):
-            terms = (own[here] - joint) * variance[here] - joint * (2 * covariance + variance[there])
+            terms = (own[here] - joint) * variance[here] - joint * (
+                2 * covariance + variance[there]
+            )
             total += np.bincount(here, times * terms, len(local))
         slope[part.nodes] = total
     return -0.5 * solve_information(theta, slope, parts)
@@ -66,7 +68,7 @@ def first_order_bias(theta: Floats, parts: Components) -> Floats:
 def extreme_eigenpairs(
     product: Callable[[Floats], Floats], size: int, count: int, which: str
 ) -> tuple[Floats, Floats]:
-    """A few eigenvalues, and their vectors as columns, of a symmetric operator near the identity."""
+    """A few eigenvalues and column vectors of a symmetric operator near the identity."""
     from scipy.sparse.linalg import ArpackNoConvergence, LinearOperator, eigsh
 
     operator = LinearOperator((size, size), matvec=lambda v: product(v.ravel()), dtype=float)
@@ -78,7 +80,7 @@ def extreme_eigenpairs(
 
 
 def _dense_inverse(theta: Floats, info: Information) -> tuple[Floats, Floats]:
-    """The diagonal and the (a, b) block of the inverse, for the information scaled to unit diagonal.
+    """The inverse's diagonal and (a, b) block, for the information scaled to unit diagonal.
 
     That matrix is [[1, -B], [-Bᵀ, 1]], so only the smaller side's Schur complement is inverted.
     """
@@ -114,6 +116,8 @@ def _approximate_inverse(info: Information) -> Floats:
     mass = np.zeros(size)
     for listed, cross in ((info.pairs, info.cross), (info.censored, info.censored_cross)):
         entries = (cross / (root[listed.rows] * root[n + listed.cols])) ** 2
-        mass += np.bincount(listed.rows, entries, size) + np.bincount(n + listed.cols, entries, size)
+        mass += np.bincount(listed.rows, entries, size) + np.bincount(
+            n + listed.cols, entries, size
+        )
     rest = np.clip(mass - shares @ squares, 0, squares.min(initial=0.99))
     return 1 / (1 - rest) + shares @ (squares / (1 - squares))

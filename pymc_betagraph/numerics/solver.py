@@ -226,7 +226,7 @@ def solve(
             outcome = outcome if verdict == CONVERGED else verdict
         for k in range(len(last)):
             theta[part.nodes[k]], status[part.nodes[k]] = last[k], outcome
-        if outcome == CONVERGED or outcome == OUT_OF_STEPS:
+        if outcome in (CONVERGED, OUT_OF_STEPS):
             iterations = max(iterations, steps)
     return Solution(theta, status, iterations)
 

@@ -65,7 +65,9 @@ def _no_censored() -> Censored:
 @inline
 def _pairs(p: Any, size: int) -> Pairs:
     if p[0]:
-        return Pairs(_part(p, 0)[0], _part(p, 1), _part(p, 2), _part(p, 3), _part(p, 4), _part(p, 5))
+        return Pairs(
+            _part(p, 0)[0], _part(p, 1), _part(p, 2), _part(p, 3), _part(p, 4), _part(p, 5)
+        )
     inside, nodes = np.ones(size // 2, np.int64), np.arange(size // 2)
     return Pairs(1, inside, inside, nodes, nodes, np.full(size // 2, -1))
 
