@@ -1,14 +1,35 @@
-"""Write a file whole or not at all."""
+"""Safe output: a file is written whole or not at all, and a terminal gets only text."""
 
 from __future__ import annotations
 
 import os
+import sys
+import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 from pymc_betagraph.errors import InputError, warn
+
+_REORDERING = {"LRE", "RLE", "LRO", "RLO", "PDF", "LRI", "RLI", "FSI", "PDI"}
+
+
+def printable(text: str) -> str:
+    """Spell out the characters that a terminal would obey instead of showing."""
+    if text.isprintable():
+        return text
+    return "".join(
+        ascii(c)[1:-1]
+        if unicodedata.category(c) == "Cc" or unicodedata.bidirectional(c) in _REORDERING
+        else c
+        for c in text
+    )
+
+
+def say(notice: str) -> None:
+    """Print a notice on standard error."""
+    print(*map(printable, notice.split("\n")), sep="\n", file=sys.stderr)
 
 
 @contextmanager

@@ -1,0 +1,168 @@
+"""Flags to calls, and errors to messages. Nothing heavy is imported, so `--help` is quick."""
+
+import os
+import sys
+from collections.abc import Sequence
+from dataclasses import dataclass, fields
+from pathlib import Path
+from typing import Annotated, Any, Literal
+
+from cyclopts import App, CycloptsError, Parameter
+
+from pymc_betagraph import __version__
+from pymc_betagraph.data.options import ReadOptions, flag
+from pymc_betagraph.errors import BetaGraphError, InputError
+from pymc_betagraph.output import say
+
+Switch = Annotated[bool, Parameter(negative=(), show_default=False)]
+
+app = App(
+    name="betagraph",
+    help="Fit a graph with beta-distributed weights to a table of flows.",
+    version=__version__,
+    default_parameter=Parameter(negative_none=()),
+    result_action="return_value",
+    suppress_keyboard_interrupt=False,
+)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sampling:
+    """The options of `fit`.
+
+    Parameters
+    ----------
+    prior
+        Wide and independent ("weak"), or pooled over the nodes ("hierarchical").
+    draws
+        Draws per chain.
+    tune
+        Tuning steps per chain.
+    chains
+        The number of chains.
+    cores
+        How many chains run at once. The default is one per core.
+    nuts_sampler
+        Whose NUTS to use. "numpyro" needs the extra "jax".
+    target_accept
+        The sampler's acceptance rate. By default it is raised until no draw diverges.
+    """
+
+    prior: Literal["weak", "hierarchical"] = "weak"
+    draws: int = 1000
+    tune: int = 500
+    chains: int = 4
+    cores: int | None = None
+    nuts_sampler: Literal["nutpie", "pymc", "numpyro"] = "nutpie"
+    target_accept: float | None = None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Solving:
+    """The options of `fit_ml`.
+
+    Parameters
+    ----------
+    method
+        Newton steps ("accelerated"), or the paper's iteration ("plain").
+    tol
+        The largest estimated relative error of any parameter.
+    max_iter
+        The most steps to take.
+    """
+
+    method: Literal["accelerated", "plain"] = "accelerated"
+    tol: float = 1e-8
+    max_iter: int = 10_000
+
+
+@app.command
+def fit(
+    file: str | None = None,
+    /,
+    *,
+    example: Literal["austria", "migration2011"] | None = None,
+    ml_only: Switch = False,
+    format: Literal["table", "csv", "json"] = "table",
+    out: Path | None = None,
+    seed: int | None = None,
+    prob: float = 0.95,
+    correct_bias: Switch = False,
+    check: bool = True,
+    reading: Annotated[ReadOptions | None, Parameter(name="*", group="Reading")] = None,
+    sampling: Annotated[Sampling | None, Parameter(name="*", group="Sampling")] = None,
+    solving: Annotated[Solving | None, Parameter(name="*", group="With --ml-only")] = None,
+) -> None:
+    """Print the ML estimate, the MAP and the posterior side by side.
+
+    Parameters
+    ----------
+    file
+        A matrix or an edge list: CSV or similar text, a workbook, Parquet or .npy. "-" is
+        standard input.
+    example
+        Fit a graph that ships with the package instead. "migration2011" is simulated.
+    ml_only
+        Stop at the ML estimate and its intervals.
+    format
+        How to print the result. Notices and progress go to standard error.
+    out
+        A folder for comparison.csv, comparison.png, fit.nc and report.html.
+    seed
+        Makes the draws and the checks repeatable.
+    prob
+        The level of all intervals.
+    correct_bias
+        Remove the first-order bias of the ML estimate.
+    check
+        Test whether the model fits the data.
+    """
+    if (file is None) == (example is None):
+        raise InputError("Give either a FILE or --example NAME. See betagraph fit --help.")
+    if seed is not None and seed < 0:
+        raise InputError(f"--seed {seed} must be 0 or more.")
+    read, used, unused = _given(reading), _given(sampling), _given(solving)
+    if ml_only:
+        used, unused = unused, used
+    _refuse(unused, "does not go with --ml-only" if ml_only else "needs --ml-only")
+    if example:
+        _refuse({k: v for k, v in read.items() if k != "progress"}, "does not apply to an example")
+
+    from pymc_betagraph.cli.job import Job
+
+    job = Job(ml_only, format, out, seed, prob, check, read.get("progress", True))
+    job.run(file, example, read, used | {"correct_bias": correct_bias})
+
+
+def _given(options: Any) -> dict[str, Any]:
+    """The fields that are not at their defaults."""
+    values = {f: getattr(options, f.name) for f in fields(options)} if options else {}
+    return {f.name: value for f, value in values.items() if value != f.default}
+
+
+def _refuse(options: dict[str, Any], reason: str) -> None:
+    for name, value in options.items():
+        raise InputError(f"{flag(name, value)} {reason}. Leave it out.")
+
+
+def main(arguments: Sequence[str] | None = None) -> int:
+    """Run the command, and return its exit status."""
+    tokens = list(sys.argv[1:] if arguments is None else arguments)
+    if "-" in tokens and "--" not in tokens:  # standard input, which looks like a flag
+        tokens.remove("-")
+        tokens += ["--", "-"]
+    try:
+        app(tokens, print_error=False, exit_on_error=False)
+        sys.stdout.flush()
+    except BrokenPipeError:  # the reader, such as `head`, has seen enough
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except CycloptsError as error:
+        say(f"Error: {error} See betagraph fit --help.")
+        return 2
+    except (BetaGraphError, OSError) as error:
+        say(f"Error: {error}")
+        return 2
+    except KeyboardInterrupt:
+        say("Interrupted.")
+        return 130
+    return 0
