@@ -1,0 +1,55 @@
+"""One view of both kinds of result. It never imports PyMC, which an ML result does not need."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, TypeAlias
+
+import pandas as pd
+
+from pymc_betagraph.errors import InputError
+from pymc_betagraph.inference.ml import MLResult
+
+if TYPE_CHECKING:
+    from pymc_betagraph.inference.result import FitResult
+
+Result: TypeAlias = "FitResult | MLResult"
+
+
+def ml_of(result: Result) -> MLResult:
+    """The ML part of a result."""
+    ml = getattr(result, "ml", result)
+    if not isinstance(ml, MLResult):
+        raise InputError(
+            f"Expected a result, but got a {type(result).__name__}. Pass what bg.fit, bg.fit_ml "
+            "or bg.load returned."
+        )
+    return ml
+
+
+def ml_name(result: Result) -> str:
+    """What to call the ML estimate."""
+    return "Bias-corrected ML" if ml_of(result).bias_corrected else "ML"
+
+
+def leading_name(result: Result) -> str:
+    """What to call the column `estimate` of `estimates`."""
+    return ml_name(result) if isinstance(result, MLResult) else "Posterior median"
+
+
+def estimates(result: Result, prob: float) -> pd.DataFrame:
+    """The result's table, with ML's interval as `ml_lower` and `ml_upper`.
+
+    `estimate`, `lower` and `upper` come from the posterior if there is one, and else from ML.
+    """
+    summary = ml_of(result).summary(prob=prob)
+    table = summary if isinstance(result, MLResult) else result.compare(prob=prob)
+    return table.assign(
+        estimate=table["median" if "median" in table else "ml"],
+        ml_lower=summary["lower"],
+        ml_upper=summary["upper"],
+    )
+
+
+def side(table: pd.DataFrame, parameter: str) -> pd.DataFrame:
+    """The rows of "a" or of "b", by node."""
+    return table[table.index.get_level_values("parameter") == parameter].droplevel("parameter")
