@@ -1,0 +1,159 @@
+"""Predictive checks: does the data look like graphs drawn from its fit?"""
+
+from __future__ import annotations
+
+import math
+from html import escape
+from numbers import Integral
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from pymc_betagraph.checks import replicates
+from pymc_betagraph.checks.covariates import edge_covariates
+from pymc_betagraph.checks.patterns import Patterns
+from pymc_betagraph.checks.results import ml_of
+from pymc_betagraph.checks.verdict import verdict
+from pymc_betagraph.data.graph import edge_list
+from pymc_betagraph.errors import InputError
+from pymc_betagraph.inference.ml import MLResult, check_prob
+
+if TYPE_CHECKING:
+    from pymc_betagraph.inference.result import FitResult
+
+# By default edges times draws stays near `_CELLS`, which takes about two seconds.
+_CELLS, _FEWEST_DRAWS, _MOST_DRAWS = 2_000_000, 100, 500
+_MOST_EDGES = 250_000
+
+
+class _Checks(pd.DataFrame):
+    """A table that prints its notes and verdict. Tables derived from it are plain ones."""
+
+    def __repr__(self) -> str:
+        return "\n".join([super().__repr__(), *self._sentences()])
+
+    def _repr_html_(self) -> str | None:
+        table = super()._repr_html_()
+        return table and table + "".join(f"<p>{escape(line)}</p>" for line in self._sentences())
+
+    def _sentences(self) -> list[str]:
+        return [*self.attrs["notes"], self.attrs["verdict"]] if "verdict" in self.attrs else []
+
+
+def check_fit(
+    result: MLResult | FitResult,
+    *,
+    covariate: Any = None,
+    draws: int | None = None,
+    prob: float = 0.95,
+    random_seed: Any = None,
+) -> pd.DataFrame:
+    """Compare patterns in the quantile residuals with those of graphs drawn from the fit.
+
+    A full fit gets a posterior predictive check, and an ML result a parametric bootstrap that
+    refits each graph.
+
+    Parameters
+    ----------
+    result : MLResult or FitResult
+    covariate : DataFrame, array_like, Series, str, or a dict of these, optional
+        A value per edge, such as distance: a matrix of senders by receivers (a DataFrame is
+        matched by label), a Series indexed by (sender, receiver), or a name in
+        ``graph.covariates``. The default is all of those, and ``{}`` is none.
+    draws : int, optional
+        How many graphs to draw. The default is 500, and falls to 100 on large graphs.
+    prob : float
+        The level of the intervals. The verdict raises a false alarm at the rate ``1 - prob``.
+    random_seed : int or numpy.random.Generator, optional
+
+    Returns
+    -------
+    pandas.DataFrame
+        A row per statistic, with its `observed` value, the interval from `lower` to `upper` that
+        the model predicts, and a two-sided `p_value`. ``attrs["verdict"]`` says in one sentence
+        what is wrong, and ``attrs["notes"]`` what was left out. ``attrs["prob"]`` and
+        ``attrs["draws"]`` record the settings.
+
+    Raises
+    ------
+    InputError
+        If the graph holds only its statistics, or has over 250,000 edges and `draws` is not given.
+    """
+    graph = ml_of(result, "check_fit").graph
+    size = len(edge_list(graph, "check_fit").rows)
+    check_prob(prob)
+    draws = _choose_draws(draws, size, prob)
+    patterns = Patterns(graph, edge_covariates(graph, covariate))
+    rng, notes = np.random.default_rng(random_seed), []
+    if isinstance(result, MLResult):
+        residuals = replicates.ml_residuals(result, rng)
+        if missing := np.isnan(residuals).sum():
+            notes.append(f"Left out {missing:,} edge(s) with an end that has no ML estimate.")
+        data = pd.DataFrame([patterns.measure(residuals)] * draws)
+        drawn = replicates.bootstrap_residuals(result, draws, rng)
+    else:
+        data = pd.DataFrame(
+            map(patterns.measure, replicates.posterior_residuals(result, draws, rng))
+        )
+        # At the parameters that it was drawn from, a graph's residuals are exactly this.
+        drawn = (rng.standard_normal(size) for _ in range(draws))
+    excess = _usable(data - pd.DataFrame(map(patterns.measure, drawn)), prob, notes)
+    table = _tabulate(data[excess.columns].mean(), excess, prob)
+    sentence = verdict(excess, table["p_value"], prob)
+    table.attrs = {"verdict": sentence, "notes": notes, "prob": prob, "draws": len(excess)}
+    return table
+
+
+def _draws_needed(prob: float) -> int:
+    """The fewest draws at which a two-sided p-value can fall below 1 - prob."""
+    return math.ceil(round(2 / (1 - prob), 6))
+
+
+def _choose_draws(draws: int | None, size: int, prob: float) -> int:
+    needed = _draws_needed(prob)
+    if draws is None:
+        if size > _MOST_EDGES:
+            raise InputError(
+                f"The graph is too large to check by default: it has {size:,} edges, over "
+                f"{_MOST_EDGES:,}. Call check_fit with draws={max(_FEWEST_DRAWS, needed)} to run "
+                "it anyway, at about a second per draw and million edges, or check a subset of "
+                "the nodes."
+            )
+        return max(min(_CELLS // size, _MOST_DRAWS), _FEWEST_DRAWS, 2 * needed)
+    if not isinstance(draws, Integral) or draws < needed:
+        raise InputError(
+            f"draws={draws!r} must be a whole number, and at least {needed:,} for a check to be "
+            f"able to fail at prob={prob:g}. Raise draws, or leave it out."
+        )
+    return int(draws)
+
+
+def _usable(excess: pd.DataFrame, prob: float, notes: list[str]) -> pd.DataFrame:
+    """Drop the statistics and the draws that are undefined, and add notes that say so."""
+    defined = excess.count() >= _draws_needed(prob)
+    if not defined.any():
+        raise InputError(
+            "No check is possible: too few of the graphs drawn from this fit have an ML estimate. "
+            "Raise draws, or check the posterior from `fit`, which needs no refit."
+        )
+    if not defined.all():
+        names = ", ".join(excess.columns[~defined])
+        notes.append(f"Left out {names}: too few edges or distinct values to measure.")
+    kept = excess.loc[:, defined].dropna(how="all")
+    if len(kept) < len(excess):
+        notes.append(f"Left out {len(excess) - len(kept):,} drawn graph(s) with no ML estimate.")
+    return kept
+
+
+def _tabulate(observed: pd.Series, excess: pd.DataFrame, prob: float) -> pd.DataFrame:
+    # Under the posterior the data's statistic varies by draw too. Taking the interval from the
+    # paired differences puts that variation into it, so that it agrees with the p-value.
+    rarer = np.minimum((excess <= 0).sum(), (excess >= 0).sum())
+    columns = {
+        "observed": observed,
+        "lower": observed - excess.quantile(0.5 + prob / 2, interpolation="higher"),
+        "upper": observed - excess.quantile(0.5 - prob / 2, interpolation="lower"),
+        "p_value": np.minimum(2 * (rarer + 1) / (excess.count() + 1), 1.0),
+    }
+    return _Checks(pd.DataFrame(columns).rename_axis("statistic"))

@@ -1,0 +1,34 @@
+"""What the checks need from either kind of result. An ML result never brings in PyMC."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pymc_betagraph.errors import InputError
+from pymc_betagraph.inference.ml import MLResult
+from pymc_betagraph.numerics.jit import Floats
+
+if TYPE_CHECKING:
+    from pymc_betagraph.inference.result import FitResult
+
+
+def ml_of(result: MLResult | FitResult, purpose: str) -> MLResult:
+    """The ML fit in a result, or an error that says what `purpose` takes."""
+    ml = getattr(result, "ml", result)
+    if not isinstance(ml, MLResult):
+        raise InputError(
+            f"{purpose} takes the result of `fit` or `fit_ml`, not a {type(result).__name__}. "
+            "Fit the data first."
+        )
+    return ml
+
+
+def posterior_draws(result: FitResult, most: int) -> tuple[Floats, Floats]:
+    """At most `most` draws of a and of b, by draw and node, spread evenly over the chains."""
+    from pymc_betagraph.inference.result import parameter_draws
+
+    a, b = (side.reshape(-1, side.shape[-1]) for side in parameter_draws(result))
+    taken = np.linspace(0, len(a) - 1, min(most, len(a))).round().astype(int)
+    return a[taken].astype(float), b[taken].astype(float)

@@ -1,0 +1,68 @@
+"""One sentence on what the checks found, allowing for how many there are."""
+
+from __future__ import annotations
+
+import numpy as np
+import pandas as pd
+
+from pymc_betagraph.checks.covariates import PREFIX
+
+# What it means if a statistic is too low, and too high.
+_MEANINGS = {
+    "reciprocity": (
+        "a large flow one way goes with a small flow back",
+        "a large flow one way goes with a large flow back",
+    ),
+    "cyclic_triads": ("small flows form cycles", "large flows form cycles"),
+    "transitive_triads": ("small flows cluster in triangles", "large flows cluster in triangles"),
+    "row_spread": (
+        "the senders' flows are too alike in spread",
+        "some senders' flows vary more or less than it allows",
+    ),
+    "column_spread": (
+        "the receivers' flows are too alike in spread",
+        "some receivers' flows vary more or less than it allows",
+    ),
+    "tail_weight": ("extreme flows are too rare", "extreme flows are too common"),
+    "repeats": ("repeats of a pair differ too much", "repeats of a pair resemble each other"),
+}
+_MOST_NAMED = 3
+
+
+def verdict(excess: pd.DataFrame, p_values: pd.Series, prob: float) -> str:
+    """Say what is wrong. `excess` is the data's statistic less the replicate's, by draw.
+
+    A check counts only if it stands out further than the most extreme of a replicate's checks
+    does (Westfall and Young's max-T), so that `1 - prob` is the rate of false alarms over all.
+    """
+    # Standardising the data along with the replicates keeps them exchangeable.
+    pooled = np.vstack([np.zeros(excess.shape[1]), excess])
+    spread = np.nanstd(pooled, axis=0)
+    scores = np.abs(pooled - np.nanmean(pooled, axis=0)) / np.where(spread > 0, spread, np.inf)
+    joint = (np.nanmax(scores, axis=1)[:, None] >= scores[0]).mean(axis=0)
+    alone = p_values.to_numpy() <= 1 - prob
+    failed = [
+        excess.columns[k] for k in np.argsort(-scores[0]) if alone[k] and joint[k] <= 1 - prob
+    ]
+    if not failed:
+        found = (
+            f"The {len(alone)} checks together find no misfit at the {100 * (1 - prob):g}% level"
+        )
+        if not alone.any():
+            return f"{found}."
+        return f"{found}: among so many, {_join(list(excess.columns[alone]))} can be off by chance."
+    named = [_meaning(name, excess[name].median() > 0) for name in failed[:_MOST_NAMED]]
+    rest = failed[_MOST_NAMED:]
+    also = f"; it also fails on {_join(rest)}" if rest else ""
+    return f"The model does not fit: {_join(named)}{also}."
+
+
+def _meaning(name: str, high: bool) -> str:
+    if name in _MEANINGS:
+        return f"{_MEANINGS[name][int(high)]} ({name})"
+    covariate = "the covariate" if name == PREFIX else name.removeprefix(f"{PREFIX}_")
+    return f"flows {'rise' if high else 'fall'} with {covariate}"
+
+
+def _join(parts: list[str]) -> str:
+    return " and ".join(parts) if len(parts) < 3 else f"{', '.join(parts[:-1])}, and {parts[-1]}"
