@@ -15,18 +15,24 @@ _WORDS = {
     "target": "target tgt dst to destination destinations dest receiver receivers recipient "
     "importer end arrival nach ziel destino",
     "weight": "weight weights w value values count counts flow flows amount share volume trips "
-    "wert anzahl valeur valor",
+    "n freq frequency migrants movers persons passengers wert anzahl valeur valor",
 }
 _ROLES = {word: role for role, words in _WORDS.items() for word in words.split()}
+# A column such as "start_year" or "origin_lat" describes an end of the edge, and is not one.
+_ATTRIBUTES = {"year", "date", "time", "lat", "latitude", "lon", "lng", "longitude", "population"}
 # What pandas and R call the row numbers that they write.
 _ROW_NUMBERS = re.compile(r"|Unnamed: 0|__index_level_0__")
 
 
 def role_of(name: str) -> str | None:
     """What a column's name says that it holds: "source", "target", "weight" or nothing."""
-    words = re.findall(r"[^\W\d_]+", re.sub(r"(?<=[a-z])(?=[A-Z])", " ", name).casefold())
+    spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|\(.*\)", " ", name)
+    words = re.findall(r"[^\W\d_]+", spaced.casefold())
     roles = {_ROLES[word] for word in words if word in _ROLES}
-    return roles.pop() if len(roles) == 1 else None
+    if len(roles) != 1 or not _ATTRIBUTES.isdisjoint(words):
+        return None
+    # "trip_count" is a count, but "flow_id" is no flow.
+    return None if roles == {"weight"} and words[-1] not in _ROLES else roles.pop()
 
 
 def names_both_ends(names: Sequence[str]) -> bool:
@@ -55,7 +61,9 @@ def choose_columns(
             free.remove(candidates[0])
 
     for role in COLUMN_OPTIONS:
-        take(role, [k for k in free if role_of(names[k]) == role])
+        named = [k for k in free if role_of(names[k]) == role]
+        # In trade data, a column "flow" says "Export" or "Import".
+        take(role, [k for k in named if role != "weight" or numeric[k] or len(names) == 3])
     only_three = len(chosen) + len(free) == 3
     if only_three or {"source", "target"} <= set(chosen):
         take("weight", [k for k in free if numeric[k]])

@@ -10,12 +10,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pymc_betagraph.data.axes import check_square
 from pymc_betagraph.data.columns import role_of
 from pymc_betagraph.data.edgelist import listed_graph
 from pymc_betagraph.data.frames import as_values, frame_graph, refuse_mask
 from pymc_betagraph.data.graph import EdgeList, Graph, graph_from_statistics
 from pymc_betagraph.data.labels import match_nodes, texts
-from pymc_betagraph.data.matrix import check_square, matrix_graph
+from pymc_betagraph.data.matrix import matrix_graph
 from pymc_betagraph.data.numbers import NumberReader
 from pymc_betagraph.data.options import (
     COLUMN_OPTIONS,

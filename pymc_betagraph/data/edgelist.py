@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterable, Iterator, Sequence
 from contextlib import ExitStack
-from itertools import chain
 from pathlib import Path
 from tempfile import TemporaryDirectory
 from typing import Any, NamedTuple
@@ -21,7 +20,7 @@ from pymc_betagraph.data.labels import Nodes, match_nodes
 from pymc_betagraph.data.options import ReadOptions
 from pymc_betagraph.data.pieces import Band, Context, join
 from pymc_betagraph.data.progress import progress_bar
-from pymc_betagraph.data.totals import find_totals, is_named_total, refuse_total
+from pymc_betagraph.data.totals import find_totals, totals_by_name
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.numerics.jit import Floats, Ints
 
@@ -86,10 +85,7 @@ def listed_graph(listed: EdgeList, context: Context, notes: Sequence[str]) -> Gr
 
 def match_without_totals(labels: tuple[list[str], list[str]], options: ReadOptions) -> Nodes:
     """Match labels whose sums are not at hand. One that is dropped as a total gets node -1."""
-    totals = [label for label in dict.fromkeys(chain(*labels)) if is_named_total(label)]
-    totals = [] if options.totals == "keep" else totals
-    if totals and options.totals == "auto":
-        raise refuse_total(totals[0], "the sums of data this large are not checked")
+    totals = dict.fromkeys(side[k] for side in labels for k in totals_by_name(side, options))
     nodes = match_nodes(*([x for x in side if x not in totals] for side in labels), options)
     rows, cols = (np.full(len(side), -1) for side in labels)
     rows[[label not in totals for label in labels[0]]] = nodes.rows

@@ -11,11 +11,12 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from pymc_betagraph.data.axes import direction_hint
 from pymc_betagraph.data.columns import choose_columns, describe_columns, names_both_ends
 from pymc_betagraph.data.edgelist import Batch, edge_list_graph
 from pymc_betagraph.data.graph import Graph
 from pymc_betagraph.data.labels import as_text, fold, texts
-from pymc_betagraph.data.matrix import matrix_graph, share_labels
+from pymc_betagraph.data.matrix import matrix_graph
 from pymc_betagraph.data.numbers import NUMBER, TEXT, NumberReader, as_arrow, classify
 from pymc_betagraph.data.options import ReadOptions, flag
 from pymc_betagraph.errors import InputError
@@ -141,9 +142,7 @@ def _matrix_graph(frame: pd.DataFrame, options: ReadOptions, edges: Any) -> Grap
         notes.append(f"Took the rows' labels from the column {as_text(frame.columns[0])!r}.")
         frame = frame.iloc[:, 1:].set_axis(frame.iloc[:, 0])
     rows, cols = texts(frame.index), texts(frame.columns)
-    bare_rows, bare_cols = (side == texts(range(len(side))) for side in (rows, cols))
-    if bare_rows != bare_cols and set(rows).isdisjoint(cols):
-        rows, cols = share_labels(rows, cols, bare_rows, options, notes)
+    notes += direction_hint(as_text(frame.index.name), options)
 
     def place(k: int) -> str:
         return f"row {rows[k // len(cols)]!r}, column {cols[k % len(cols)]!r}"
@@ -154,7 +153,8 @@ def _matrix_graph(frame: pd.DataFrame, options: ReadOptions, edges: Any) -> Grap
         diagonal = np.equal.outer(np.array(rows, dtype=object), np.array(cols, dtype=object))
         cells = np.where(diagonal, None, cells.astype(object))
     values = as_values(cells, numbers, place)
-    labels = None if bare_rows and bare_cols else (rows, cols)
+    bare = all(side == texts(range(len(side))) for side in (rows, cols))
+    labels = None if bare else (rows, cols)
     return matrix_graph(values, labels, options, edges=edges, notes=notes + numbers.notes)
 
 

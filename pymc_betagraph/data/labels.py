@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import datetime
 import unicodedata
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -55,6 +55,11 @@ def fold(label: str) -> str:
     return "".join(label.casefold().split())
 
 
+def counts_rows(labels: Sequence[str]) -> bool:
+    """Whether labels are only the numbers that pandas gives rows, from 0, or R, from 1."""
+    return any(all(x == str(k) for k, x in enumerate(labels, start)) for start in (0, 1))
+
+
 def match_nodes(senders: list[str], receivers: list[str], options: ReadOptions) -> Nodes:
     """Give both sides one set of nodes, in order of appearance, unless the graph is bipartite."""
     if options.bipartite:
@@ -66,7 +71,9 @@ def match_nodes(senders: list[str], receivers: list[str], options: ReadOptions) 
 
 
 def _number(labels: list[str], options: ReadOptions) -> tuple[Ints, pd.Index, list[str]]:
-    codes, distinct = pd.factorize(np.array(labels, dtype=object))
+    # macOS stores an accent as a character of its own, and no reader can see the difference.
+    composed = [unicodedata.normalize("NFC", label) for label in labels]
+    codes, distinct = pd.factorize(np.array(composed, dtype=object))
     groups, _ = pd.factorize(np.array([fold(label) for label in distinct], dtype=object))
     _, firsts = np.unique(groups, return_index=True)
     notes = []

@@ -7,23 +7,20 @@ from collections.abc import Callable, Iterator, Sequence
 from typing import Any
 
 import numpy as np
-import pandas as pd
 
 from pymc_betagraph.data import limits
+from pymc_betagraph.data.axes import Labels, check_square, cut_bare_totals, match_axes
 from pymc_betagraph.data.build import build_graph
 from pymc_betagraph.data.graph import Graph
-from pymc_betagraph.data.labels import match_nodes
 from pymc_betagraph.data.options import COLUMN_OPTIONS, ReadOptions, flag
 from pymc_betagraph.data.pieces import Block, Context
 from pymc_betagraph.data.progress import progress_bar
 from pymc_betagraph.data.statistics import as_edge_set, as_labels
-from pymc_betagraph.data.totals import find_totals
-from pymc_betagraph.errors import InputError, name_some
-from pymc_betagraph.numerics.jit import Floats, Ints
+from pymc_betagraph.errors import InputError
+from pymc_betagraph.numerics.jit import Ints
 
 # A block of this many cells stays in the processor's cache between the steps of a pass.
 BLOCK_CELLS = 2**17
-Labels = tuple[list[str], list[str]]
 
 
 def matrix_graph(
@@ -38,17 +35,20 @@ def matrix_graph(
     """Build a graph from a NumPy or Dask array. `place` names a cell by its position in it."""
     options.refuse("a matrix", *COLUMN_OPTIONS, "absent")
     notes = [*notes, _describe(values.shape, options)]
-    _check_array(values, labels is not None, options)
+    _check_array(values, options)
     in_memory = isinstance(values, np.ndarray)
     if edges is not None:
         hidden = np.broadcast_to(~_mask(edges, values.shape[-2:]), values.shape)
         values = np.ma.array(values, mask=hidden) if in_memory else np.where(hidden, np.nan, values)
         notes.append("Took the pairs outside `edges` as blanks.")
     if labels is None:
+        if in_memory and values.ndim == 2:
+            values = cut_bare_totals(values, options, notes)
+        check_square(values.shape[-2:], options)
         senders, receivers = (as_labels(range(size)) for size in values.shape[-2:])
         rows, cols = np.arange(len(senders)), np.arange(len(receivers))
     else:
-        senders, receivers, rows, cols = _match(values, labels, options, notes)
+        senders, receivers, rows, cols = match_axes(values, labels, options, notes)
         values = _arrange(_arrange(values, rows, -2), cols, -1)
     if options.transpose:
         values, senders, receivers = values.swapaxes(-1, -2), receivers, senders
@@ -73,7 +73,7 @@ def _describe(shape: tuple[int, ...], options: ReadOptions) -> str:
     return f"Read a matrix: edges run from {way}."
 
 
-def _check_array(values: Any, labelled: bool, options: ReadOptions) -> None:
+def _check_array(values: Any, options: ReadOptions) -> None:
     if values.ndim not in (2, 3) or not values.size:
         raise InputError(
             f"The data have shape {values.shape}. Pass a matrix of weights, senders by receivers, "
@@ -86,42 +86,6 @@ def _check_array(values: Any, labelled: bool, options: ReadOptions) -> None:
             f"This is a stack of {values.shape[0]:,} matrices. Use {flag('duplicates', 'repeat')} "
             f"if they are independent observations, or {flag('duplicates', 'sum')} to add them."
         )
-    if not labelled:
-        check_square(values.shape[-2:], options)
-
-
-def check_square(shape: tuple[int, ...], options: ReadOptions) -> None:
-    """Raise unless a matrix without labels has one row and one column per node."""
-    if shape[0] != shape[1] and not options.bipartite:
-        hint = f" For an edge list, use {flag('layout', 'edges')}." if shape[1] == 3 else ""
-        raise InputError(
-            f"The matrix has {shape[0]:,} rows and {shape[1]:,} columns, and no labels to match "
-            f"them by. Label them, or use {flag('bipartite', True)} if senders and receivers are "
-            f"different sets.{hint}"
-        )
-
-
-def share_labels(
-    rows: list[str], cols: list[str], from_columns: bool, options: ReadOptions, notes: list[str]
-) -> Labels:
-    """Label the bare side of a matrix whose other side has labels."""
-    if options.bipartite:
-        numbers = [str(k) for k in range(len(rows if from_columns else cols))]
-        return (numbers, cols) if from_columns else (rows, numbers)
-    check_square((len(rows), len(cols)), options)
-    notes.append("Only one side has labels, so the other takes them in the same order.")
-    return (cols, cols) if from_columns else (rows, rows)
-
-
-def bare_totals(values: Floats, options: ReadOptions, notes: list[str]) -> Floats:
-    """Cut off the last row or column of a matrix without labels if it is a total."""
-    labels = [str(k) for k in range(values.shape[0])], [str(k) for k in range(values.shape[1])]
-    found = find_totals(np.nan_to_num(values, posinf=0, neginf=0), labels, options)
-    cut = [size - 1 in totals for size, totals in zip(values.shape, found, strict=True)]
-    notes += [
-        f"Left out the last {x}, a total." for x, c in zip(("row", "column"), cut, strict=True) if c
-    ]
-    return values[: values.shape[0] - cut[0], : values.shape[1] - cut[1]]
 
 
 def _mask(edges: Any, shape: tuple[int, int]) -> Any:
@@ -136,50 +100,6 @@ def _mask(edges: Any, shape: tuple[int, int]) -> Any:
             f"stack of matrices with {flag('duplicates', 'repeat')}."
         )
     return times > 0
-
-
-def _match(
-    values: Any, labels: Labels, options: ReadOptions, notes: list[str]
-) -> tuple[pd.Index, pd.Index, Ints, Ints]:
-    """The nodes, and each one's row and column in `values`, or -1 where it has none."""
-    totals: tuple[list[int], list[int]] = [], []
-    if isinstance(values, np.ndarray):
-        table = np.nan_to_num(np.ma.filled(values, 0), posinf=0, neginf=0)
-        totals = find_totals(table if table.ndim == 2 else table.sum(axis=0), labels, options)
-    kept = []
-    for side, names, dropped in zip(("row", "column"), labels, totals, strict=True):
-        notes += [f"Left out the total {side} {names[k]!r}." for k in dropped]
-        kept.append(np.setdiff1d(np.arange(len(names)), dropped))
-        for k in kept[-1]:
-            if not names[k]:
-                raise InputError(f"The matrix has no label for its {side} {k + 1}. Give it one.")
-    nodes = match_nodes([labels[0][k] for k in kept[0]], [labels[1][k] for k in kept[1]], options)
-    notes += nodes.notes
-    rows = _positions(nodes.senders, nodes.rows, kept[0], "row")
-    cols = _positions(nodes.receivers, nodes.cols, kept[1], "column")
-    if not options.bipartite:
-        if not ((rows >= 0) & (cols >= 0)).any():
-            raise InputError(
-                f"The rows ({name_some(labels[0], 3)}) and the columns ({name_some(labels[1], 3)}) "
-                f"share no label. Give both the same labels, or use {flag('bipartite', True)} if "
-                "senders and receivers are different sets."
-            )
-        for side, missing in (("row", rows < 0), ("column", cols < 0)):
-            if missing.any():
-                notes.append(f"There is no {side} for {name_some(nodes.senders[missing])}.")
-    return nodes.senders, nodes.receivers, rows, cols
-
-
-def _positions(nodes: pd.Index, codes: Ints, kept: Ints, side: str) -> Ints:
-    twice = nodes[np.bincount(codes, minlength=len(nodes)) > 1]
-    if len(twice):
-        raise InputError(
-            f"The matrix has more than one {side} for {name_some(twice)}. Give each {side} its own "
-            f"label. If a file holds several tables, choose one with {flag('cells')}."
-        )
-    positions = np.full(len(nodes), -1)
-    positions[codes] = kept
-    return positions
 
 
 def _arrange(values: Any, positions: Ints, axis: int) -> Any:

@@ -17,8 +17,10 @@ EMPTY, MARK, NUMBER, TEXT = range(4)
 
 _MARK = (
     r"(?i)^(\.{1,3}|…|:|-{1,3}|[–—−]|\?|\*|\(?x\)?|#?n[/.]?a\.?|\(na\)|#nv|n\.d\.|k\.a\.|nan|<na>"
-    r"|null|none|missing|\\n)$"
+    r"|null|none|missing|\\n|: ?[a-z]{1,3}|\[[cuwxz]\]|\([dns]\))$"
 )
+# What statistics offices put after a figure: provisional, estimated, revised and so on.
+_FLAG = r"(?: [bcdefprsuz]{1,3}| n| ?\*{1,3}| ?\([bepr]\)| ?\[[bepru]\])"
 _SPACE = "[ \u00a0\u2009\u202f]"
 _CURRENCY = "[$€£¥₹]"
 
@@ -29,7 +31,7 @@ def _pattern(decimal: str, grouping: str) -> str:
     whole = rf"(?:\d+|[1-9]\d{{0,2}}(?:{group}\d{{3}})+|[1-9]\d?(?:{group}\d\d)+{group}\d{{3}})"
     digits = rf"(?:{whole}(?:[{decimal}]\d*)?|[{decimal}]\d+)(?:[eE][-+]?\d+)?"
     before, after = f"(?:{_CURRENCY}{_SPACE}*)?", f"(?:{_SPACE}*(?:%|{_CURRENCY}))?"
-    return rf"^[-+−]?{before}(?:{digits}|(?i:inf|infinity)){after}$"
+    return rf"^[-+−]?{before}(?:{digits}|(?i:inf|infinity)){after}{_FLAG}?$"
 
 
 _STYLES = {".": _pattern(".", ","), ",": _pattern(",", ".")}
@@ -57,13 +59,15 @@ class NumberReader:
         self.decimal, self.separator = decimal, separator
         self._remarks: dict[str, None] = {}
         self._marks: dict[str, None] = {}
+        self._flags: dict[str, None] = {}
         self._currencies: set[str] = set()
 
     @property
     def notes(self) -> list[str]:
         """What was not plain about the numbers."""
         marks = [f"Took {name_some(list(self._marks))} to mean no value."] if self._marks else []
-        return [*self._remarks, *marks]
+        flags = [f"Ignored {name_some(list(self._flags))} after numbers."] if self._flags else []
+        return [*self._remarks, *marks, *flags]
 
     def read(self, text: Any, place: Callable[[int], str]) -> Floats:
         """Convert Arrow text without padding. `place` names a cell by its position."""
@@ -79,10 +83,7 @@ class NumberReader:
         filled = _flags(text.is_valid())
         fits = {mark: _matches(text, style) | ~filled for mark, style in _STYLES.items()}
         for k in np.flatnonzero(~(fits["."] | fits[","]))[:1]:
-            raise InputError(
-                f"{_capital(place(k))} holds {text[k].as_py()[:60]!r} where a weight should be. "
-                "Correct it, or leave the cell blank if the weight is unknown."
-            )
+            raise _not_a_number(text[k].as_py(), place(k))
         self.decimal = self.decimal or self._choose(text, fits, place)
         decimal = self.decimal or "."
         for k in np.flatnonzero(~fits[decimal])[:1]:
@@ -113,7 +114,8 @@ class NumberReader:
         else:
             raise InputError(
                 f"{_capital(place(k))} holds {cell!r}, which may be a decimal or a number of "
-                f"thousands. Name the decimal mark: {flag('decimal', '.')} or {flag('decimal', ',')}."
+                f"thousands. Name the decimal mark: {flag('decimal', '.')} or "
+                f"{flag('decimal', ',')}."
             )
         if (decimal, "." in cell) != (".", True) or self.separator not in ("", ","):
             meaning = "a decimal" if decimal in cell else "thousands"
@@ -123,6 +125,7 @@ class NumberReader:
     def _convert(self, text: Any, decimal: str, place: Callable[[int], str]) -> Floats:
         if not _matches(text, r"[^-+\d.eE]" if decimal == "." else r"[^-+\deE]").any():
             return _floats(text)
+        text = self._strip_flags(text)
         percent, money = _matches(text, "%"), _matches(text, _CURRENCY)
         signs = pc.replace_substring_regex(text.filter(money), f"[^{_CURRENCY[1:]}", "")
         self._currencies |= set(signs.unique().to_pylist())
@@ -144,6 +147,21 @@ class NumberReader:
                 )
             self._remarks["Read percentages as shares of 1."] = None
         return np.where(percent, values / 100, values)
+
+    def _strip_flags(self, text: Any) -> Any:
+        flagged = text.filter(_matches(text, f"{_FLAG}$"))
+        if not len(flagged):
+            return text
+        found = pc.extract_regex(flagged, f"(?P<flag>{_FLAG})$").field(0).unique()
+        self._flags |= dict.fromkeys(map(str.strip, found.to_pylist()))
+        return pc.replace_substring_regex(text, f"{_FLAG}$", "")
+
+
+def _not_a_number(cell: str, place: str) -> InputError:
+    remedy = "Correct it, or leave the cell blank if the weight is unknown."
+    if cell.startswith("<"):
+        remedy = f"Write 0 instead, and use {flag('boundary', 'censor')} with {flag('limit')}."
+    return InputError(f"{_capital(place)} holds {cell[:60]!r} where a weight should be. {remedy}")
 
 
 def _flags(array: Any) -> Bools:

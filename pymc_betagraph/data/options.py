@@ -50,11 +50,12 @@ class ReadOptions:
     header
         Whether the table in a file starts with a row of names. Detected by default.
     totals
-        Leave out a total row or column that its sums give away ("auto"), also leave out any that
-        is only named like one ("drop"), or take them all as nodes ("keep").
+        Leave out a total or subtotal that its sums give away ("auto"), also leave out any row or
+        column that is only named like a total or a summary ("drop"), or "keep" them all as nodes.
     similar_labels
         What to do with labels that differ only in case or spacing: stop ("error"), make them one
-        node ("merge"), or "keep" them apart.
+        node ("merge"), or "keep" them apart. A matrix's row and column that differ so are one
+        node unless this is "keep".
     sheet
         The name of a workbook's sheet. Needed only if several hold a table.
     cells

@@ -15,7 +15,7 @@ from pymc_betagraph.data.edgelist import Batch, edge_list_graph
 from pymc_betagraph.data.files.decode import Chunk, read_chunks
 from pymc_betagraph.data.files.delimited import align_header, choose_separator, split_cells
 from pymc_betagraph.data.files.grid import Grid, check_cells
-from pymc_betagraph.data.files.layout import find_matrix
+from pymc_betagraph.data.files.layout import find_matrix, labels_first
 from pymc_betagraph.data.files.lists import ListReader
 from pymc_betagraph.data.files.matrices import read_matrix
 from pymc_betagraph.data.files.unpack import Opened, check_unpacked, open_file
@@ -63,7 +63,8 @@ def _read_text(opened: Opened, options: ReadOptions) -> Graph:
         separator, chunk = choose_separator(next(chunks), options.separator)
         grid = split_cells(chunk, separator)
         if not chunk.last:
-            if options.cells is None and find_matrix(align_header(grid), options) is None:
+            start = labels_first(align_header(grid), options)
+            if options.cells is None and find_matrix(start, options) is None:
                 return _read_list(grid, _with_progress(chunks, opened, options), options, notes)
             grid = split_cells(_join(chunk, chunks, len(chunk.text) / grid.text.size), separator)
     return _read_cells(align_header(grid), options, notes)
@@ -113,7 +114,7 @@ _READERS: dict[str, Callable[[Opened, ReadOptions], Graph]] = {
 
 
 def _read_cells(grid: Grid, options: ReadOptions, notes: list[str]) -> Graph:
-    grid = grid.within(options.cells)
+    grid = labels_first(grid.within(options.cells), options)
     corner = find_matrix(grid, options)
     if corner is None:
         return _read_list(grid, None, options, notes)

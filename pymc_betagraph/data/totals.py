@@ -15,6 +15,12 @@ from pymc_betagraph.numerics.jit import Floats
 _WORD = r"(sub)?total[se]?|totaal|sums?|summe|somme|suma|(ins)?gesamt(ergebnis)?|итого|合计|合計|σ"
 _PLAIN = re.compile(rf"\W*((grand|row|col|column)\W*)?({_WORD})\W*", re.IGNORECASE)
 _WITHIN = re.compile(rf"(?<![^\W_])({_WORD})(?![^\W_])", re.IGNORECASE)
+_SUMMARY = re.compile(
+    r"(?i)average|avg\.?|mean|median|population|share|percent(age)?|%|rank|year|balance"
+    r"|net (flows?|migration)"
+)
+# Subtotals stand in tables that people read, and finding them takes a copy of the table.
+_SUBTOTAL_CELLS = 4_000_000
 
 
 def is_named_total(label: str) -> bool:
@@ -43,16 +49,67 @@ def find_totals(
     if options.totals == "keep":
         return [], []
     with np.errstate(all="ignore"):
-        found = [_Side(t, *pair) for t, pair in ((table, labels), (table.T, labels[::-1]))]
-    rows, cols = (side.totals(other, options) for side, other in (found, found[::-1]))
+        parts = _subtotals(table, labels, options)
+        kept = [np.setdiff1d(np.arange(len(labels[k])), parts[k]) for k in (0, 1)]
+        down, across = ([labels[k][at] for at in kept[k]] for k in (0, 1))
+        table = table[np.ix_(*kept)] if any(parts) else table
+        sides = _Side(table, down, across), _Side(table.T, across, down)
+        rows, cols = (
+            sorted(parts[k] + kept[k][sides[k].totals(sides[1 - k], options)].tolist())
+            for k in (0, 1)
+        )
     return rows, cols
 
 
-def refuse_total(label: str, reason: str) -> InputError:
-    """The error for a label that may or may not be a total."""
+def totals_by_name(labels: list[str], options: ReadOptions) -> list[int]:
+    """The totals among labels whose sums are not at hand."""
+    named = [k for k, label in enumerate(labels) if is_named_total(label)]
+    if named and options.totals == "auto":
+        raise _refuse_total(labels[named[0]], "the sums of data this large are not checked")
+    return named if options.totals == "drop" else []
+
+
+def _subtotals(
+    table: Any, labels: tuple[list[str], list[str]], options: ReadOptions
+) -> tuple[list[int], list[int]]:
+    """The rows and the columns that add up a run of their neighbours."""
+    if sparse.issparse(table) or table.size > _SUBTOTAL_CELLS:
+        return [], []
+    runs = _sums_of_runs(table), _sums_of_runs(table.T)
+    found: tuple[list[int], list[int]] = [], []
+    for side, other in ((0, 1), (1, 0)):
+        nodes = set(labels[other]) - {labels[other][k] for k in runs[other]}
+        for k in runs[side]:
+            # Among many short rows, one may be the sum of two others by chance.
+            unlikely = not options.bipartite and len(labels[other]) >= len(labels[side]) / 2
+            if labels[side][k] not in nodes and (unlikely or mentions_total(labels[side][k])):
+                found[side].append(k)
+    return found
+
+
+def _sums_of_runs(table: Floats) -> list[int]:
+    """The rows that are the sum of two or more rows right above or right below them."""
+    running = np.concatenate([np.zeros((1, table.shape[1])), table.cumsum(axis=0)])
+    weight = running.sum(axis=1)
+    found = []
+    for k in np.flatnonzero(np.count_nonzero(table, axis=1) >= 4).tolist():
+        own = weight[k + 1] - weight[k]
+        start = int(np.abs(weight[k] - own - weight).argmin())
+        stop = int(np.abs(weight[k + 1] + own - weight).argmin())
+        if any(
+            high - low >= 2
+            and np.count_nonzero(np.diff(weight[low : high + 1])) >= 2
+            and adds_up(table[k], running[high] - running[low], high - low)
+            for low, high in ((start, k), (k + 1, stop))
+        ):
+            found.append(k)
+    return found
+
+
+def _refuse_total(label: str, reason: str) -> InputError:
     return InputError(
-        f"{label!r} is named like a total, but {reason}. Use {flag('totals', 'drop')} to leave "
-        f"it out, or {flag('totals', 'keep')} if it is a node."
+        f"{label!r} is named like a total or a summary, but {reason}. Use "
+        f"{flag('totals', 'drop')} to leave it out, or {flag('totals', 'keep')} if it is a node."
     )
 
 
@@ -83,8 +140,13 @@ class _Side:
             row = self._row(k)
             covers = (row >= 0.98 * (self.sums - row))[row > 0].all()
             if options.totals != "drop" and not (is_named_total(label) and covers):
-                raise refuse_total(label, "its values are not the sums of the others")
+                raise _refuse_total(label, "its values are not the sums of the others")
             found.append(k)
+        for k, label in enumerate(self.labels):
+            if label not in across and k not in found and _SUMMARY.fullmatch(label):
+                if options.totals != "drop":
+                    raise _refuse_total(label, "it is not the sum of the others")
+                found.append(k)
         return found
 
     def _row(self, k: int) -> Floats:

@@ -82,9 +82,11 @@ def _check_decoded(text: str, line: int, encoding: str) -> None:
     position = undecoded.start() if undecoded else text.find("\0")
     if position >= 0:
         line += text.count("\n", 0, position)
+        byte = ord(text[position]) & 0xFF
         raise InputError(
-            f"Line {line} is not {encoding} text. If this is a text file, name its encoding with "
-            f"{flag('encoding')}. Otherwise save it as CSV, a workbook, Parquet or .npy."
+            f"Line {line} has the byte 0x{byte:02X}, which is not {encoding} text. Correct it, or "
+            f"name the file's encoding with {flag('encoding')}. If this is not a text file, save "
+            "it as CSV, a workbook, Parquet or .npy."
         )
 
 
@@ -99,6 +101,10 @@ def _detect_encoding(sample: bytes, notes: list[str]) -> str:
     try:
         codecs.getincrementaldecoder("utf-8")().decode(sample, len(sample) < _SAMPLE_BYTES)
     except UnicodeDecodeError:
+        # A stray byte in UTF-8 is damage to report. A code page would garble every other label.
+        text = sample.decode("utf-8", errors="surrogateescape")
+        if len(re.findall(r"[^\x00-\x7f]", text)) > 3 * len(_UNDECODED.findall(text)):
+            return "utf-8"
         encoding = _guess_code_page(sample)
         notes.append(
             f"Read the text as {encoding}, which is a guess. If labels look wrong, set "

@@ -72,7 +72,7 @@ def align_header(grid: Grid) -> Grid:
 def _records(text: str, separator: str, first: int = 1) -> Iterator[tuple[list[str], int]]:
     """Each record, and the number of lines that it spans."""
     lines = io.StringIO(text)
-    source = (line.replace("\t", " ").strip() for line in lines) if separator == " " else lines
+    source = map(_single_spaced, lines) if separator == " " else lines
     reader = csv.reader(source, delimiter=separator, skipinitialspace=True)
     done = 0
     try:
@@ -84,6 +84,11 @@ def _records(text: str, separator: str, first: int = 1) -> Iterator[tuple[list[s
             f"Line {first + done} cannot be split into cells ({error}). Look for a quotation mark "
             "that is not closed."
         ) from None
+
+
+def _single_spaced(line: str) -> str:
+    # The sign in "# from to weight" is no cell, or the names would stand one column too far right.
+    return re.sub(r"^([#%]+) +(\w+)(?= |$)", r'"\1 \2"', line.replace("\t", " ").strip())
 
 
 def _check_quotes(record: list[str], line: int, separator: str) -> None:

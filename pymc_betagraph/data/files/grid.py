@@ -16,7 +16,7 @@ from pymc_betagraph.data.options import flag
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.numerics.jit import Floats, Ints
 
-_REMARK = re.compile(r"(?i)(sources?|(foot)?notes?|quelle|fuente|anmerkung)\s*:|[#*]+\s|©")
+_REMARK = re.compile(r"(?i)(sources?|(foot)?notes?|quelle|fuente|anmerkung)\s*:|[#*%]+(\s|$)|©")
 _RANGE = re.compile(r"([A-Z]{1,3})([1-9]\d*):([A-Z]{1,3})([1-9]\d*)")
 
 
@@ -24,7 +24,7 @@ _RANGE = re.compile(r"([A-Z]{1,3})([1-9]\d*):([A-Z]{1,3})([1-9]\d*)")
 class Grid:
     """A rectangle of cells without padding. No row is empty.
 
-    `lines` are the rows' numbers in the file, and `widths` how many cells each had there.
+    `lines` and `columns` are the places in the file, and `widths` each row's cells there.
     `typed` holds the cells that a workbook stores as numbers, and is NaN elsewhere.
     """
 
@@ -32,9 +32,9 @@ class Grid:
     kinds: Any
     lines: Ints
     widths: Ints
+    columns: Ints
     typed: Floats | None = None
     separator: str = ""
-    first_column: int = 0
 
     @classmethod
     def of(
@@ -53,7 +53,8 @@ class Grid:
             [cell.strip() for record in records for cell in record], dtype=object
         )
         kinds = classify(as_arrow(text)).reshape(shape)
-        grid = cls(text, kinds, np.asarray(lines, dtype=np.int64), widths, typed, separator)
+        places = np.asarray(lines, dtype=np.int64)
+        grid = cls(text, kinds, places, widths, np.arange(shape[1]), typed, separator)
         return grid.rows((kinds != EMPTY).any(axis=1))
 
     def __len__(self) -> int:
@@ -70,6 +71,12 @@ class Grid:
         parts = {name: getattr(self, name)[chosen] for name in ("text", "kinds", "lines", "widths")}
         return replace(self, typed=typed, **parts)
 
+    def take(self, chosen: Any) -> Grid:
+        """Some of the columns, in any order."""
+        typed = None if self.typed is None else self.typed[:, chosen]
+        text, kinds, columns = self.text[:, chosen], self.kinds[:, chosen], self.columns[chosen]
+        return replace(self, text=text, kinds=kinds, columns=columns, typed=typed)
+
     def within(self, cells: str | None) -> Grid:
         """The part that a range such as "B5:K14" names."""
         if cells is None:
@@ -79,15 +86,8 @@ class Grid:
             raise InputError(f"{flag('cells', cells)} is not a range. Write it like 'B5:K14'.")
         left, right = sorted(_column_number(found[k]) for k in (1, 3))
         top, bottom = sorted(int(found[k]) for k in (2, 4))
-        part = np.s_[:, left : right + 1]
-        grid = replace(
-            self,
-            text=self.text[part],
-            kinds=self.kinds[part],
-            typed=None if self.typed is None else self.typed[part],
-            widths=np.minimum(self.widths, right + 1) - left,
-            first_column=left,
-        )
+        widths = np.minimum(self.widths, right + 1) - left
+        grid = replace(self.take(slice(left, right + 1)), widths=widths)
         filled = (grid.kinds != EMPTY).any(axis=1)
         if not (grid := grid.rows(filled & (self.lines >= top) & (self.lines <= bottom))):
             raise InputError(f"The range {flag('cells', cells)} is empty. Check it.")
@@ -99,14 +99,14 @@ class Grid:
 
     def column(self, j: int) -> str:
         """Name a column for a message."""
-        j += self.first_column
+        j = int(self.columns[j])
         return f"column {j + 1 if self.separator else _column_letters(j)}"
 
     def cell(self, i: int, j: int) -> str:
         """Name a cell for a message."""
         if self.separator:
             return f"{self.line(i)}, {self.column(j)}"
-        return f"cell {_column_letters(j + self.first_column)}{self.lines[i]}"
+        return f"cell {_column_letters(int(self.columns[j]))}{self.lines[i]}"
 
     def quote(self, i: int) -> str:
         """The start of a row, for a message."""
@@ -116,6 +116,12 @@ class Grid:
     def is_remark(self, i: int) -> bool:
         """Whether a row starts as a footnote or a comment does."""
         return bool(_REMARK.match(next(cell for cell in self.text[i] if cell)))
+
+    def is_apart(self, i: int, other: int) -> bool:
+        """Whether an empty line or a remark stands between two rows."""
+        low, high = sorted((i, other))
+        gap = self.lines[high] - self.lines[low] > high - low
+        return bool(gap) or any(map(self.is_remark, range(low + 1, high)))
 
     def skipped(self, rows: Any, what: str) -> list[str]:
         """A note on rows that are not part of the table, if there are any."""

@@ -8,7 +8,7 @@ import numpy as np
 
 from pymc_betagraph.data.columns import names_both_ends
 from pymc_betagraph.data.files.grid import Grid
-from pymc_betagraph.data.labels import fold
+from pymc_betagraph.data.labels import counts_rows, fold
 from pymc_betagraph.data.numbers import EMPTY, MARK, NUMBER, TEXT
 from pymc_betagraph.data.options import ReadOptions, flag
 from pymc_betagraph.errors import InputError
@@ -42,6 +42,19 @@ def find_matrix(grid: Grid, options: ReadOptions) -> Corner | None:
     grid = grid.rows(slice(_SAMPLE_ROWS))
     corner = None if options.header is False else _by_shared_labels(grid, options)
     return corner or _by_shape(grid, options)
+
+
+def labels_first(grid: Grid, options: ReadOptions) -> Grid:
+    """Move a matrix's labels to the left if they stand in its last column."""
+    if options.wants_edges or options.header is False:
+        return grid
+    numbers, words = ((grid.kinds == kind).sum(axis=0) for kind in (NUMBER, TEXT))
+    used = np.flatnonzero(numbers + words)
+    if len(used) < 4 or list(np.flatnonzero(words > numbers)) != [used[-1]]:
+        return grid
+    moved = grid.take(np.r_[used[-1], : used[-1]])
+    corner = _by_shared_labels(moved.rows(slice(_SAMPLE_ROWS)), options)
+    return moved if corner and corner.labels == 0 else grid
 
 
 def _by_shared_labels(grid: Grid, options: ReadOptions) -> Corner | None:
@@ -146,10 +159,12 @@ def _is_list(
         labels = grid.text[rows, wordy.argmax()]
         repeats = len(set(labels)) < len(labels)
         return wordy.sum() > 1 or wordy.argmax() > numeric[0] or repeats or len(numeric) < 2
+    if len(numeric) == 1:
+        return True
     if len(rows) == len(numeric) or len(numeric) > 50:
         return False
     if header is not None and not options.bipartite:
-        return True
+        return len(rows) + 1 != len(numeric) or not counts_rows(grid.text[rows, numeric[0]])
     ends = grid.text[np.ix_(rows, numeric[:2])].ravel()
     # With more nodes than edges, three columns are sooner a matrix that lacks a column.
     linked = all(cell.isdecimal() for cell in ends) and len(set(ends)) <= len(rows)
@@ -167,6 +182,8 @@ def _among_numbers(
         numbered = len(rows) != len(numeric) and _counts_up(list(grid.text[rows, left]))
         labelled = numbered or grid.kinds[header, left] == EMPTY
         return Corner(header, left if labelled else None, start)
+    if len(rows) == len(numeric) + 1 and (options.header or counts_rows(grid.text[start, numeric])):
+        return Corner(start, None, start + 1)
     diagonal = grid.kinds[start:, left:].diagonal()[: len(numeric)]
     if options.header or (diagonal[0] == TEXT and (diagonal[1:] != TEXT).any()):
         return Corner(start, left, start + 1)

@@ -96,7 +96,7 @@ class ListReader:
             ends = [cells[k].dictionary_encode() for k in self.columns[:2]]
             # Arrow keeps the quotes of a cell that has padding in front of them.
             if any(_any(column, ".") for column in spare) or any(
-                _any(end.dictionary, '^("|[#*]+ |$)') for end in ends
+                _any(end.dictionary, '^("|[#*%]+ |$)') for end in ends
             ):
                 return None
             values = self.numbers.read(cells[self.columns[2]], str)
@@ -111,7 +111,7 @@ class ListReader:
         plain = both & (kinds == NUMBER)
         for i in np.flatnonzero(plain):
             # Labels such as "Source: ..." are rare enough to test by their first characters.
-            if (ends[i, 0][0] in "#*©" or ":" in ends[i, 0]) and grid.is_remark(i):
+            if (ends[i, 0][0] in "#*%©" or ":" in ends[i, 0]) and grid.is_remark(i):
                 plain[i] = (ends == ends[i, 0]).sum() > 1
         for i in np.flatnonzero(ends[:, 0] == self.header[0]) if self.header else ():
             plain[i] &= not self._is_header(grid, i)
@@ -121,17 +121,19 @@ class ListReader:
 
         found: dict[str, list[int]] = {"a repeated header": [], "a total": [], "not an edge": []}
         for i in np.flatnonzero(~plain):
-            unknown = known.isdisjoint(ends[i])
             margin = (first and i < top) or (last and i > bottom)
+            apart = margin and len(edges) and grid.is_apart(i, top if i < top else bottom)
+            new = [label not in known for label in ends[i]]
             # A pair of new labels with a blank weight is an edge, unless it reads as a sentence.
             blank_edge = both[i] and kinds[i] != TEXT and len(" ".join(ends[i]).split()) < 7
+            # Set apart from the table, it is a footnote.
+            footnote = apart and kinds[i] == EMPTY and any(new)
+            prose = margin and all(new) and not blank_edge and kinds[i] != NUMBER
             if self._is_header(grid, i):
                 found["a repeated header"].append(i)
             elif kinds[i] == NUMBER and not both[i] and self._is_total(grid, i, edges):
                 found["a total"].append(i)
-            elif (ends[i, 0] not in known and grid.is_remark(i)) or (
-                margin and unknown and not blank_edge and kinds[i] != NUMBER
-            ):
+            elif (new[0] and grid.is_remark(i)) or footnote or prose:
                 found["not an edge"].append(i)
         strays = np.zeros(len(grid), dtype=bool)
         for what, rows in found.items():
@@ -155,8 +157,8 @@ class ListReader:
         kinds = grid.kinds[np.ix_(rows, spare)]
         for i, j in np.argwhere(kinds == NUMBER)[:1]:
             raise InputError(
-                f"There is a number outside the table's columns, in {grid.cell(rows[i], spare[j])}. "
-                "If a label or a number in that row has a separator in it, put quotes around it. "
+                f"There is a number beside the table, in {grid.cell(rows[i], spare[j])}. If a "
+                "label or a number in that row has a separator in it, put quotes around it. "
                 "Otherwise name the column or remove it."
             )
         for i, j in np.argwhere(kinds == TEXT)[:1]:
@@ -166,7 +168,7 @@ class ListReader:
         for i, j in np.argwhere(grid.kinds[np.ix_(rows, self.columns[:2])] == EMPTY)[:1]:
             raise InputError(
                 f"There is no {('sender', 'receiver')[j]} in {grid.line(rows[i])}, "
-                f"{grid.quote(rows[i])}. Fill it in, also where cells are merged, or remove the row."
+                f"{grid.quote(rows[i])}. Fill it in, also in merged cells, or remove the row."
             )
 
     def _words_on_diagonal(self, grid: Grid, rows: Ints) -> Any:
@@ -195,6 +197,8 @@ def _find_start(grid: Grid, options: ReadOptions) -> tuple[int | None, int]:
         is_names = wanted <= set(map(fold, row)) if wanted else names_both_ends(row)
         if options.header is not False and is_names and (wanted or recurring < 2):
             header, named, start, edges = i, True, None, 0
+        elif grid.is_remark(i) and counts[row[0]] == 1:
+            continue
         elif recurring >= 2 or (wide[i] and number[i, numeric].any() and not grid.is_remark(i)):
             start, edges = i if start is None else start, edges + 1
             if recurring >= 2 or edges == 3:

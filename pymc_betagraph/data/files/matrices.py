@@ -6,11 +6,12 @@ from typing import Any
 
 import numpy as np
 
+from pymc_betagraph.data.axes import direction_hint, share_labels
 from pymc_betagraph.data.files.grid import Grid
 from pymc_betagraph.data.files.layout import Corner
 from pymc_betagraph.data.graph import Graph
 from pymc_betagraph.data.labels import fold
-from pymc_betagraph.data.matrix import bare_totals, matrix_graph, share_labels
+from pymc_betagraph.data.matrix import matrix_graph
 from pymc_betagraph.data.numbers import EMPTY, MARK, NUMBER, TEXT, NumberReader
 from pymc_betagraph.data.options import ReadOptions, flag
 from pymc_betagraph.data.totals import is_named_total
@@ -26,7 +27,9 @@ def read_matrix(grid: Grid, corner: Corner, options: ReadOptions, notes: list[st
     left = 0 if side is None else side + 1
     # A second column of labels, such as names beside codes, has a heading that is no node.
     kinds = grid.kinds[start:]
-    across[~(kinds == NUMBER).any(axis=0) & (2 * (kinds == TEXT).sum(axis=0) > len(kinds))] = ""
+    numeric = (kinds == NUMBER).any(axis=0)
+    wordy = ~numeric & (2 * (kinds == TEXT).sum(axis=0) > len(kinds))
+    across[wordy & ~(_known(across, down[start:]) & np.logical_or.accumulate(numeric))] = ""
     known_rows, known_cols = _known(down, across[left:]), _known(across, down[start:])
 
     rows = _body_rows(grid, corner, known_rows)
@@ -34,7 +37,10 @@ def read_matrix(grid: Grid, corner: Corner, options: ReadOptions, notes: list[st
     rows = _until_total(rows, known_rows, down, grid.text[:, : cols[0]])
     cols = _until_total(cols, known_cols, across, grid.text[: rows[0]].T)
     _check_rectangle(grid, corner, rows, cols, down, across)
+    _check_single(grid, rows, cols, across[cols[~known_cols[cols]]])
     notes += _describe(grid, corner, rows, cols)
+    if header is not None and side is not None:
+        notes += direction_hint(grid.text[header, side], options)
 
     senders, receivers = list(down[rows]), list(across[cols])
     bare = side is None and header is None
@@ -49,7 +55,7 @@ def read_matrix(grid: Grid, corner: Corner, options: ReadOptions, notes: list[st
     numbers = NumberReader(options.decimal, grid.separator)
     values = grid.values(rows, cols, numbers, ignore=words)
     return matrix_graph(
-        bare_totals(values, options, notes) if bare else values,
+        values,
         None if bare else (senders, receivers),
         options,
         notes=notes + numbers.notes,
@@ -76,6 +82,14 @@ def _body_rows(grid: Grid, corner: Corner, known: Bools) -> Ints:
             & labelled.all(axis=1)
         )
     remark = np.array([grid.is_remark(i) for i in range(len(grid))])
+    # Units such as "-", and the rule below the header of a Markdown table, read as marks.
+    unnamed = corner.labels is not None and grid.kinds[:, corner.labels] <= MARK
+    below &= known | ~(unnamed & (kinds <= MARK).all(axis=1))
+    if known[below].any():
+        last = np.flatnonzero(known & below)[-1]
+        # A footnote may have a number in it, but it stands apart and does not fill the width.
+        for i in np.flatnonzero(2 * values < values[below].max()):
+            remark[i] |= i > last and grid.is_apart(i, last)
     sure = np.flatnonzero(below & (known | ((values > words) & ~remark)))
     if not len(sure):
         raise InputError(f"There are no rows of numbers from {grid.line(corner.start - 1)} on.")
@@ -134,6 +148,15 @@ def _check_rectangle(
             f"{grid.line(other)}, so the columns do not line up. Keep a separator for each blank, "
             "and put quotes around a cell that has a separator in it."
         )
+
+
+def _check_single(grid: Grid, rows: Ints, cols: Ints, lone: Any) -> None:
+    """Raise if the columns without a row are those of a second matrix, beside the first."""
+    for j in np.setdiff1d(np.arange(cols[0], cols[-1]), cols):
+        if _known(lone, grid.text[rows, j]).any():
+            raise InputError(
+                f"A second matrix starts in {grid.column(j)}. Choose one with {flag('cells')}."
+            )
 
 
 def _describe(grid: Grid, corner: Corner, rows: Ints, cols: Ints) -> list[str]:

@@ -36,6 +36,7 @@ _FORMATS = {
 }
 _FOREIGN = {
     rb"%PDF": "a PDF document",
+    rb"%%MatrixMarket": "a Matrix Market file, which scipy.io.mmread reads",
     rb"(?s).{257}ustar[\x00 ]": "a tar archive",
     rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": "an HTML or XML document",
     rb'(\xef\xbb\xbf)?\s*(\{\s*"|\[\s*[\[{])': "a JSON document",
