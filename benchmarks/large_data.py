@@ -1,0 +1,167 @@
+"""Time and memory of reading large simulated graphs: python -m benchmarks.large_data
+
+Each case runs in a fresh process, so that its peak memory is its own. The files need about 3 GB
+in the temporary folder. The exit status is 1 if a target is missed.
+"""
+
+import resource
+import sys
+import time
+from concurrent.futures import ProcessPoolExecutor
+from multiprocessing import get_context
+from pathlib import Path
+from statistics import median
+from tempfile import TemporaryDirectory
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.csv
+import pyarrow.parquet
+
+import pymc_betagraph as bg
+
+# Both sizes are past the point where single weights are kept, so both take the same path.
+COMPLETE_NODES = (3_200, 10_120)
+SPARSE_NODES, SPARSE_DEGREE = (10_000, 100_000), 50
+MATRIX_NODES, ROUNDS = 5_000, 9
+MOST_GROWTH = 12
+
+
+def isolated(function, *arguments):
+    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
+        return pool.submit(function, *arguments).result()
+
+
+def peak_gigabytes():
+    unit = 1 if sys.platform == "darwin" else 1024
+    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
+
+
+def write_complete(folder, n):
+    """One table of simulated counts, as a .npy matrix and as a Parquet edge list."""
+    rng = np.random.default_rng(0)
+    sizes = rng.uniform(100, 500, n)
+    matrix = np.lib.format.open_memmap(folder / f"{n}.npy", "w+", float, (n, n))
+    schema = pa.schema({"source": pa.int32(), "target": pa.int32(), "weight": pa.float64()})
+    with pa.parquet.ParquetWriter(folder / f"{n}.parquet", schema, use_dictionary=False) as writer:
+        for top in range(0, n, 100):
+            block = matrix[top : top + 100]
+            block[:] = np.floor(1 + sizes * rng.standard_exponential(block.shape))
+            rows, cols = np.nonzero(np.arange(top, top + len(block))[:, None] != np.arange(n))
+            writer.write_table(pa.table([top + rows, cols, block[rows, cols]], schema=schema))
+    matrix.flush()
+
+
+def write_sparse(path, n):
+    """A simulated edge list in random order, with text labels."""
+    rng = np.random.default_rng(0)
+    pairs = np.sort(rng.choice(n * (n - 1), n * SPARSE_DEGREE, replace=False, shuffle=False))
+    rows, cols = np.divmod(rng.permutation(pairs), n - 1)
+    cols += cols >= rows
+    a, b = rng.uniform(1, 5, (2, n))
+    labels = pa.array([f"node{k}" for k in range(n)])
+    ends = {"source": labels.take(rows), "target": labels.take(cols)}
+    pa.csv.write_csv(pa.table({**ends, "weight": rng.beta(a[rows], b[cols])}), path)
+
+
+def warm_up():
+    """Take imports and compilation out of the timings."""
+    bg.fit_ml(bg.load_example("austria"))
+    bg.as_graph(np.broadcast_to(0.5, (COMPLETE_NODES[0],) * 2))
+
+
+def read(path, fit):
+    """Edges, seconds and peak memory."""
+    warm_up()
+    start = time.perf_counter()
+    graph = bg.read_graph(path, progress=False)
+    if fit:
+        bg.fit_ml(graph)
+    return graph.n_edges, time.perf_counter() - start, peak_gigabytes()
+
+
+def load_rows(path, top, bottom):
+    return np.array(np.load(path, mmap_mode="r")[top:bottom])
+
+
+def read_on_cluster(path, n):
+    """As `read`, with the largest peak among the client and two workers."""
+    import dask
+    import dask.array as da
+    from distributed import Client, LocalCluster
+
+    parts = [
+        da.from_delayed(
+            dask.delayed(load_rows)(path, top, top + 200), (min(200, n - top), n), float
+        )
+        for top in range(0, n, 200)
+    ]
+    settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
+    with LocalCluster(n_workers=2, **settings) as cluster, Client(cluster) as client:
+        client.run(warm_up)
+        start = time.perf_counter()
+        graph = bg.as_graph(da.concatenate(parts))
+        seconds = time.perf_counter() - start
+        return graph.n_edges, seconds, max(peak_gigabytes(), *client.run(peak_gigabytes).values())
+
+
+def against_logarithms():
+    """Processor seconds, taken in turns, of `as_graph` and of the two logarithms that it needs."""
+    weights = np.random.default_rng(0).uniform(0.01, 0.99, (MATRIX_NODES, MATRIX_NODES))
+    negated = -weights
+    jobs = (lambda: bg.as_graph(weights), lambda: (np.log(weights), np.log1p(negated)))
+    times = [], []
+    for _ in range(ROUNDS + 1):
+        for job, taken in zip(jobs, times, strict=True):
+            start = time.process_time()
+            job()
+            taken.append(time.process_time() - start)
+    return [taken[1:] for taken in times]
+
+
+def row(*cells):
+    print("| " + " | ".join(cells) + " |", flush=True)
+
+
+def report(name, results, most_memory):
+    """Print a case at each of its sizes, and say whether it met its targets."""
+    growth = results[-1][1] / results[0][1]
+    met = growth <= MOST_GROWTH and all(memory < most_memory for *_, memory in results)
+    for k, (edges, seconds, memory) in enumerate(results):
+        ratio = f"{growth:.1f}" if k else ""
+        row(name, f"{edges:,}", f"{seconds:.2f}", ratio, f"{memory:.2f}", str(most_memory))
+    return met
+
+
+def main():
+    row("input", "edges", "seconds", "time for 10x the edges", "peak GB", "allowed GB")
+    row("---", *["---:"] * 5)
+    met = {}
+    with TemporaryDirectory() as name:
+        folder = Path(name)
+        for n in COMPLETE_NODES:
+            isolated(write_complete, folder, n)
+        for case, suffix in ((".npy matrix", "npy"), ("Parquet edge list", "parquet")):
+            results = [isolated(read, folder / f"{n}.{suffix}", False) for n in COMPLETE_NODES]
+            met[case] = report(f"complete, {case}", results, 1)
+        n = COMPLETE_NODES[-1]
+        results = [isolated(read_on_cluster, folder / f"{n}.npy", n)]
+        met["Dask"] = report("complete, Dask array on 2 processes", results, 1)
+        for n in SPARSE_NODES:
+            isolated(write_sparse, folder / f"{n}.csv", n)
+        results = [isolated(read, folder / f"{n}.csv", True) for n in SPARSE_NODES]
+        met["sparse"] = report("sparse CSV edge list, read and fitted", results, 2)
+
+    print()
+    row(f"{MATRIX_NODES:,} x {MATRIX_NODES:,} matrix", "median seconds", "fastest", "slowest")
+    row("---", *["---:"] * 3)
+    ours, theirs = isolated(against_logarithms)
+    for case, times in (("`as_graph`", ours), ("`np.log` and `np.log1p`", theirs)):
+        row(case, *(f"{pick(times):.3f}" for pick in (median, min, max)))
+    met["logarithms"] = median(ours) <= median(theirs)
+    missed = [case for case, good in met.items() if not good]
+    return f"Missed the target: {', '.join(missed)}." if missed else None
+
+
+if __name__ == "__main__":
+    sys.exit(main())
