@@ -10,7 +10,13 @@ import numpy as np
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
-from matplotlib.ticker import FuncFormatter, LogLocator, MaxNLocator, NullLocator
+from matplotlib.ticker import (
+    LogFormatterMathtext,
+    LogLocator,
+    MaxNLocator,
+    NullLocator,
+    StrMethodFormatter,
+)
 
 from pymc_betagraph.errors import InputError
 
@@ -57,12 +63,54 @@ def log_ticks(axis: Axis) -> None:
     """Label a log axis with a few plain numbers, over the limits that it has now."""
     low, high = sorted(axis.get_view_interval())
     if high / low < 5:
-        axis.set_major_locator(MaxNLocator(5))
+        axis.set_major_locator(MaxNLocator(4))
     else:
-        steps = (1, 2, 5) if high / low < 200 else (1,)
+        steps = (1, 2, 5) if high / low < 50 else (1, 3) if high / low < 200 else (1,)
         axis.set_major_locator(LogLocator(subs=steps, numticks=7))
     axis.set_minor_locator(NullLocator())
-    axis.set_major_formatter(FuncFormatter(lambda x, _: f"{x:,g}".replace("e+0", "e")))
+    powers = high / low >= 200 and (high >= 1e5 or low <= 1e-4)
+    axis.set_major_formatter(LogFormatterMathtext() if powers else StrMethodFormatter("{x:,.8g}"))
+
+
+def log_limits(points: Any, ends: Any) -> tuple[float, float]:
+    """Limits that hold all `points`, and the intervals' `ends` that are within reach of them."""
+    points, ends = _finite_logs(points), _finite_logs(ends)
+    if not len(points):
+        return 0.1, 10.0
+    reach = max(0.25 * np.ptp(points), np.log(10))
+    shown = np.append(points, ends.clip(points.min() - reach, points.max() + reach))
+    margin = max(0.04 * np.ptp(shown), 0.01)
+    return float(np.exp(shown.min() - margin)), float(np.exp(shown.max() + margin))
+
+
+def _finite_logs(values: Any) -> np.ndarray:
+    values = np.ravel(np.asarray(values, dtype=float))
+    return np.log(values[np.isfinite(values) & (values > 0)])
+
+
+def intervals(
+    ax: Axes, at: Any, lower: Any, upper: Any, *, upright: bool = False, **style: Any
+) -> None:
+    """Draw intervals up to the axis's present ends, and an arrowhead on those that go further."""
+    at, lower, upper = (np.asarray(x, dtype=float) for x in (at, lower, upper))
+    first, last = ax.get_ylim() if upright else ax.get_xlim()
+    known, many = ~np.isnan(lower), len(at) > MOST_VECTOR_MARKS
+    draw = ax.vlines if upright else ax.hlines
+    ends = lower[known].clip(first, last), upper[known].clip(first, last)
+    draw(at[known], *ends, rasterized=many, **style)
+    size, heads = 2 + 0.7 * style["linewidth"], "v^" if upright else "<>"
+    for edge, beyond, head in zip((first, last), (lower < first, upper > last), heads, strict=True):
+        if beyond.any():
+            places = np.full(beyond.sum(), edge), at[beyond]
+            x, y = places[::-1] if upright else places
+            ax.plot(x, y, head, color=GREY, ms=size, gid="beyond", clip_on=False, rasterized=many)
+
+
+def dots(ax: Axes, x: Any, y: Any, gid: str) -> None:
+    """Draw points, the smaller the more there are."""
+    size = float(np.clip(14 / max(len(x), 1) ** 0.28, 2.5, 6.0))
+    many = len(x) > MOST_VECTOR_MARKS
+    ax.plot(x, y, "o", color=BLUE, markersize=size, markeredgewidth=0, gid=gid, rasterized=many)
 
 
 def percent(prob: float) -> str:

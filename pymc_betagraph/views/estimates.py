@@ -7,10 +7,14 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+from matplotlib.axes import Axes
+from numpy.typing import ArrayLike
 
+from pymc_betagraph.checks.results import ml_of
 from pymc_betagraph.errors import InputError, name_some
 from pymc_betagraph.views import canvas, forest
-from pymc_betagraph.views.results import Result, estimates, ml_name, side
+from pymc_betagraph.views.lettering import name_points
+from pymc_betagraph.views.results import Result, estimates, leading_name, ml_name, side
 
 
 def plot_comparison(
@@ -56,6 +60,141 @@ def plot_comparison(
     entries = forest.legend_entries(table, axes, ml_name(result), prob)
     canvas.add_legend(axes[0], entries, own_figure=ax is None)
     return axes
+
+
+def plot_nodes(result: Result, *, prob: float = 0.95, ax: Axes | None = None) -> Axes:
+    """Plot how much each node sends (a) against how much it resists receiving (b).
+
+    The points are posterior medians, or ML estimates for an ML result. Nodes are named from the
+    outside in, as long as their names have room. The title counts those without a point.
+
+    Parameters
+    ----------
+    result : FitResult or MLResult
+        Of a graph that is not bipartite.
+    prob : float
+        The level of the intervals.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if ml_of(result, "plot_nodes").graph.bipartite:
+        raise InputError(
+            "plot_nodes pairs each node's a with its b, but in a bipartite graph a node has only "
+            "one of them. Use plot_comparison."
+        )
+    table = estimates(result, prob)
+    a, b = side(table, "a"), side(table, "b")
+    both = _is_estimated(a) & _is_estimated(b)
+    a, b = a[both], b[both]
+    [panel] = canvas.panels(ax, 1, (7.0, 6.0))
+    panel.set(xscale="log", yscale="log", xlabel=canvas.MEANINGS["a"], ylabel=canvas.MEANINGS["b"])
+    panel.set_xlim(canvas.log_limits(a["estimate"], a[["lower", "upper"]]))
+    panel.set_ylim(canvas.log_limits(b["estimate"], b[["lower", "upper"]]))
+    canvas.intervals(panel, b["estimate"], a["lower"], a["upper"], **_whiskers(len(a)))
+    _scatter(panel, a["estimate"], b)
+    canvas.log_ticks(panel.xaxis)
+    canvas.log_ticks(panel.yaxis)
+    title = f"{leading_name(result)} with {canvas.percent(prob)} intervals"
+    panel.set_title(title + _left_out(both), fontsize="medium")
+    name_points(panel, a["estimate"], b["estimate"], a.index)
+    return panel
+
+
+def plot_recovery(
+    result: Result,
+    a: ArrayLike,
+    b: ArrayLike,
+    *,
+    log: bool | None = None,
+    prob: float = 0.95,
+    ax: Any = None,
+) -> np.ndarray:
+    """Plot the true a and b of a simulation against their estimates, as in the paper's figure.
+
+    Each title gives the mean squared error, and the share of intervals that cover the truth.
+
+    Parameters
+    ----------
+    result : FitResult or MLResult
+    a, b : array_like
+        The true values. A Series is matched by label, anything else by position.
+    log : bool, optional
+        Whether the axes are logarithmic. By default they are if the truth spans a factor of 20.
+    prob : float
+        The level of the intervals.
+    ax : two matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    numpy.ndarray of matplotlib.axes.Axes
+        The panels of a and of b.
+    """
+    table = estimates(result, prob)
+    truths = {name: _truth(x, name, side(table, name).index) for name, x in (("a", a), ("b", b))}
+    axes = canvas.panels(ax, 2, (9.0, 4.8))
+    for panel, (name, truth) in zip(axes, truths.items(), strict=True):
+        known = _is_estimated(side(table, name))
+        rows, truth = side(table, name)[known], truth[known]
+        low, high = canvas.log_limits([truth, rows["estimate"]], rows[["lower", "upper"]])
+        if truth.max() > 20 * truth.min() if log is None else log:
+            panel.set(xscale="log", yscale="log", xlim=(low, high), ylim=(low, high))
+            canvas.log_ticks(panel.xaxis)
+            canvas.log_ticks(panel.yaxis)
+        else:
+            panel.set(xlim=(0, high), ylim=(0, high))
+        panel.plot(panel.get_xlim(), panel.get_xlim(), "--", color=canvas.GREY, linewidth=1)
+        _scatter(panel, truth, rows)
+        error = np.mean((rows["estimate"] - truth) ** 2)
+        covered = np.mean((rows["lower"] <= truth) & (truth <= rows["upper"]))
+        cover = f"{covered:.0%} of the {canvas.percent(prob)} intervals cover"
+        panel.set_title(f"MSE {error:.3g}; {cover}{_left_out(known)}", fontsize="medium")
+        panel.set(xlabel=f"True {name}", ylabel=f"{leading_name(result)} of {name}")
+    return axes
+
+
+def _is_estimated(rows: pd.DataFrame) -> np.ndarray:
+    return ((rows["n_edges"] > 0) & rows["estimate"].notna()).to_numpy()
+
+
+def _left_out(shown: np.ndarray) -> str:
+    count = np.sum(~shown)
+    return f"\nNot shown: {count:,} of {len(shown):,} nodes, for lack of edges" if count else ""
+
+
+def _whiskers(count: int) -> dict[str, Any]:
+    alpha = float(np.clip(np.sqrt(20 / max(count, 1)), 0.05, 1.0))
+    return {"color": canvas.SKY, "linewidth": 1.0, "alpha": alpha, "gid": "interval"}
+
+
+def _scatter(ax: Axes, x: Any, rows: pd.DataFrame) -> None:
+    """Draw the estimates in `rows` and their intervals upright, over `x`."""
+    canvas.intervals(ax, x, rows["lower"], rows["upper"], upright=True, **_whiskers(len(x)))
+    canvas.dots(ax, x, rows["estimate"], "estimate")
+    canvas.tidy(ax)
+
+
+def _truth(values: Any, name: str, nodes: pd.Index) -> np.ndarray:
+    if isinstance(values, pd.Series):
+        values = values.set_axis(values.index.astype(str))
+        if values.index.has_duplicates or not nodes.isin(values.index).all():
+            unmatched = nodes.difference(values.index.drop_duplicates(keep=False))
+            raise InputError(
+                f"The true {name} must list each node once, but fails for "
+                f"{name_some(unmatched.union(values.index[values.index.duplicated()]))}. Label it "
+                "as the graph is labelled, or pass an array in the graph's order."
+            )
+        values = values[nodes]
+    truth = np.asarray(values)
+    fits = truth.shape == nodes.shape and truth.dtype.kind in "iuf"
+    if not (fits and np.all(np.isfinite(truth) & (truth > 0))):
+        raise InputError(
+            f"The true {name} must be {len(nodes):,} positive numbers, one per node; got "
+            f"{np.array2string(truth, threshold=6)}. Pass the values given to bg.simulate."
+        )
+    return truth.astype(float)
 
 
 def _select(table: pd.DataFrame, nodes: Iterable[Any]) -> pd.DataFrame:

@@ -8,6 +8,7 @@ from typing import Any
 
 import numpy as np
 from matplotlib import font_manager
+from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.font_manager import FontProperties
 
@@ -33,13 +34,50 @@ def lettering(labels: Iterable[Any]) -> tuple[list[str], dict[str, Any]]:
     return [_shorten(text.translate(escapes)) for text in texts], style
 
 
-def name_ticks(axis: Axis, labels: Any, most: int, remarks: Any = None, **style: Any) -> None:
-    """Name the positions 0, 1, ... on an axis: all of them, or `most` that are evenly spread."""
-    shown = np.linspace(0, len(labels) - 1, min(len(labels), most)).round().astype(int)
+def name_ticks(axis: Axis, labels: Any, most: int, remarks: Any = None, **style: Any) -> str:
+    """Name the positions 0, 1, ... on an axis: all of them, or up to `most`, evenly spread.
+
+    Returns a note on how many are named, which is empty if all are.
+    """
+    last = len(labels) - 1
+    stride = max(-(-last // max(most - 1, 1)), 1)
+    shown = np.linspace(0, last, last // stride + 1).round().astype(int)
     texts, plain = lettering(labels[k] for k in shown)
     if remarks is not None:
         texts = [text + remarks[k] for text, k in zip(texts, shown, strict=True)]
     axis.set_ticks(shown, texts, **plain, **style)
+    return f"{len(shown)} of {len(labels):,} nodes named" if stride > 1 else ""
+
+
+def name_points(ax: Axes, x: Any, y: Any, labels: Any, most: int = 40) -> None:
+    """Name up to `most` points from the outside in, but none whose name would cover a mark."""
+    if not len(labels):
+        return
+    points = np.column_stack([x, y])
+    pixels = ax.transData.transform(points)
+    distance = np.hypot(*(pixels - np.median(pixels, axis=0)).T)
+    chosen = np.argsort(-distance, kind="stable")[:most]
+    texts, style = lettering(labels[k] for k in chosen)
+    taken: list[Any] = []
+    for k, text in zip(chosen, texts, strict=True):
+        for right, up in ((1, 1), (-1, 1), (1, -1), (-1, -1)):
+            name = ax.annotate(
+                text,
+                points[k],
+                (3 * right, 2 * up),
+                textcoords="offset points",
+                ha="left" if right > 0 else "right",
+                va="bottom" if up > 0 else "top",
+                fontsize="small",
+                in_layout=False,
+                **style,
+            )
+            box = name.get_window_extent()
+            covers = box.count_overlaps(taken) or box.padded(1).count_contains(pixels)
+            if not covers and ax.bbox.count_contains(box.corners()) == 4:
+                taken.append(box)
+                break
+            name.remove()
 
 
 def _shorten(text: str) -> str:

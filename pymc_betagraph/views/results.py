@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import pandas as pd
 
-from pymc_betagraph.errors import InputError
+from pymc_betagraph.checks.results import ml_of
 from pymc_betagraph.inference.ml import MLResult
 
 if TYPE_CHECKING:
@@ -15,20 +15,9 @@ if TYPE_CHECKING:
 Result: TypeAlias = "FitResult | MLResult"
 
 
-def ml_of(result: Result) -> MLResult:
-    """The ML part of a result."""
-    ml = getattr(result, "ml", result)
-    if not isinstance(ml, MLResult):
-        raise InputError(
-            f"Expected a result, but got a {type(result).__name__}. Pass what bg.fit, bg.fit_ml "
-            "or bg.load returned."
-        )
-    return ml
-
-
 def ml_name(result: Result) -> str:
     """What to call the ML estimate."""
-    return "Bias-corrected ML" if ml_of(result).bias_corrected else "ML"
+    return "Bias-corrected ML" if ml_of(result, "A plot").bias_corrected else "ML"
 
 
 def leading_name(result: Result) -> str:
@@ -41,7 +30,7 @@ def estimates(result: Result, prob: float) -> pd.DataFrame:
 
     `estimate`, `lower` and `upper` come from the posterior if there is one, and else from ML.
     """
-    summary = ml_of(result).summary(prob=prob)
+    summary = ml_of(result, "A plot").summary(prob=prob)
     table = summary if isinstance(result, MLResult) else result.compare(prob=prob)
     return table.assign(
         estimate=table["median" if "median" in table else "ml"],

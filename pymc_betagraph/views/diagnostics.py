@@ -1,0 +1,233 @@
+"""Plots of how well the model fits."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from matplotlib import colormaps
+from matplotlib.axes import Axes
+from scipy import special
+
+from pymc_betagraph.checks.edges import edge_table
+from pymc_betagraph.checks.predictive import check_fit
+from pymc_betagraph.checks.results import ml_of
+from pymc_betagraph.data.graph import Graph, edge_list
+from pymc_betagraph.errors import InputError
+from pymc_betagraph.inference.ml import check_prob
+from pymc_betagraph.views import canvas
+from pymc_betagraph.views.lettering import name_ticks
+from pymc_betagraph.views.results import Result
+
+MOST_CELLS, MOST_NAMED, MOST_QUANTILES = 320, 40, 4000
+_DARKEST = 3.5
+
+
+def plot_residuals(result: Result, *, sort: bool | None = None, ax: Axes | None = None) -> Axes:
+    """Plot each edge's quantile residual in a heat map of senders by receivers.
+
+    Under the model the residuals are independent and standard normal, so any pattern is a misfit.
+    Beyond 320 nodes a cell is a block of neighbouring nodes. A cell with k edges, from a block or
+    from repeats, shows their sum over √k, which is standard normal too.
+
+    Parameters
+    ----------
+    result : FitResult or MLResult
+    sort : bool, optional
+        Put the nodes with most edges first, or keep the graph's order. By default they are sorted
+        if under a quarter of the pairs are edges, which gathers those in one corner.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    return draw_residuals(*_graph_and_edges(result, "plot_residuals"), sort, ax)
+
+
+def draw_residuals(
+    graph: Graph, edges: pd.DataFrame, sort: bool | None = None, ax: Axes | None = None
+) -> Axes:
+    """`plot_residuals`, from the graph's `edge_table`."""
+    shape = len(graph.senders), len(graph.receivers)
+    senders, receivers = graph.senders, graph.receivers
+    if sort := (4 * graph.n_edges < shape[0] * shape[1] if sort is None else sort):
+        degrees = np.split(graph.statistics.degrees, [shape[0]])
+        senders = senders[np.argsort(-degrees[0], kind="stable")]
+        receivers = receivers[np.argsort(-degrees[1], kind="stable")]
+    high, wide = (-(-size // MOST_CELLS) for size in shape)
+    edges = edges[edges["residual"].notna()]
+    rows = senders.get_indexer(edges.index.levels[0])[edges.index.codes[0]] // high
+    cols = receivers.get_indexer(edges.index.levels[1])[edges.index.codes[1]] // wide
+    totals, counts = np.zeros((2, -(-shape[0] // high), -(-shape[1] // wide)))
+    np.add.at(totals, (rows, cols), edges["residual"].to_numpy())
+    np.add.at(counts, (rows, cols), 1)
+    cells = totals / np.sqrt(np.where(counts > 0, counts, np.nan))
+
+    side = 5.5 if max(shape) < 20 else 8.0
+    [panel] = canvas.panels(ax, 1, (side + 1, side))
+    image = panel.imshow(
+        cells,
+        cmap=colormaps["RdBu_r"].with_extremes(bad="#B4B4B4"),
+        vmin=-_DARKEST,
+        vmax=_DARKEST,
+        extent=(-0.5, cells.shape[1] * wide - 0.5, cells.shape[0] * high - 0.5, -0.5),
+        aspect="auto",
+        interpolation="nearest",
+    )
+    label = "Residual: below 0 is less than expected, above 0 more"
+    panel.figure.colorbar(image, ax=panel, extend="both", shrink=0.8, label=label)
+    for axis, name, labels, rotation in (
+        (panel.yaxis, "Sender", senders, 0),
+        (panel.xaxis, "Receiver", receivers, 90),
+    ):
+        named = name_ticks(axis, labels, MOST_NAMED, fontsize="small", rotation=rotation)
+        axis.set_label_text("; ".join(filter(None, [name, "most edges first" * sort, named])))
+    blocks = f", pooled in blocks of {high} × {wide}" if high * wide > 1 else ""
+    title = f"Quantile residuals{blocks}; grey is no edge"
+    panel.set_title(title + _unplotted(graph, len(edges)), fontsize="medium")
+    panel.grid(False)
+    return panel
+
+
+def plot_qq(result: Result, *, prob: float = 0.95, ax: Axes | None = None) -> Axes:
+    """Plot the edges' sorted quantile residuals against the standard normal's quantiles.
+
+    The band holds each sorted residual with probability `prob`, for known a and b; with few edges
+    per node a fit has lighter tails. Beyond 4,000 edges the crowded middle is thinned, and the tails are not.
+
+    Parameters
+    ----------
+    result : FitResult or MLResult
+    prob : float
+        The level of the pointwise band.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    check_prob(prob)
+    return draw_qq(*_graph_and_edges(result, "plot_qq"), prob, ax)
+
+
+def draw_qq(graph: Graph, edges: pd.DataFrame, prob: float, ax: Axes | None = None) -> Axes:
+    """`plot_qq`, from the graph's `edge_table`."""
+    residuals = np.sort(edges["residual"].dropna().to_numpy())
+    n = len(residuals)
+    normal, kept = special.ndtri((np.arange(n) + 0.5) / n), np.arange(n)
+    if n > MOST_QUANTILES:
+        kept = np.unique(normal.searchsorted(np.linspace(normal[0], normal[-1], MOST_QUANTILES)))
+    # The k-th of n sorted uniform values is Beta(k, n + 1 - k).
+    lower, upper = (
+        special.ndtri(special.betaincinv(kept + 1, n - kept, tail))
+        for tail in (0.5 - prob / 2, 0.5 + prob / 2)
+    )
+    [panel] = canvas.panels(ax, 1, (5.5, 5.0))
+    x, label = normal[kept], f"Pointwise {canvas.percent(prob)} band"
+    band = panel.fill_between(x, lower, upper, color=canvas.PALE, linewidth=0, label=label)
+    panel.plot(x, x, "--", color=canvas.GREY, linewidth=1)
+    canvas.dots(panel, x, residuals[kept], "residual")
+    panel.set(xlabel="Standard normal quantile", ylabel="Quantile residual")
+    thinned = ", thinned in the middle" if len(kept) < n else ""
+    panel.set_title(f"{n:,} edges{thinned}{_unplotted(graph, n)}", fontsize="medium")
+    canvas.tidy(panel)
+    canvas.add_legend(panel, [band], own_figure=False)
+    return panel
+
+
+def plot_checks(
+    checks: pd.DataFrame | Result,
+    *,
+    prob: float | None = None,
+    ax: Axes | None = None,
+    **options: Any,
+) -> Axes:
+    """Plot each statistic of `check_fit` against the interval that the model predicts for it.
+
+    The statistics have different units, so each row is scaled to its own interval, and its
+    numbers are written beside it.
+
+    Parameters
+    ----------
+    checks : pandas.DataFrame, FitResult or MLResult
+        What `check_fit` returned, or a result to check.
+    prob : float, optional
+        The level of the intervals: by default the table's own, or 0.95 for a result.
+    ax : matplotlib.axes.Axes, optional
+    **options
+        Passed to `check_fit` with a result, such as `covariate` and `random_seed`.
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    if not isinstance(checks, pd.DataFrame):
+        checks = check_fit(checks, prob=0.95 if prob is None else prob, **options)
+    elif require_checks(checks).attrs["prob"] != (prob or checks.attrs["prob"]) or options:
+        raise InputError(
+            "This table of checks is already computed, so prob= and the options of check_fit "
+            "cannot change it. Pass them to check_fit, or pass the result here."
+        )
+    observed, lower, upper = (checks[name].to_numpy() for name in ("observed", "lower", "upper"))
+    half = np.where(upper > lower, (upper - lower) / 2, np.nan)
+    x, y = (observed - (lower + upper) / 2) / half, np.arange(len(checks))
+    outside, drawn = (observed < lower) | (observed > upper), np.isfinite(x)
+
+    [panel] = canvas.panels(ax, 1, (8.0, 1.3 + 0.45 * len(checks)))
+    level = f"Predicted {canvas.percent(checks.attrs['prob'])} interval"
+    handles = [panel.hlines(y[drawn], -1, 1, canvas.SKY, linewidth=8, label=level)]
+    for name, hit, style in (
+        ("inside", ~outside, {"marker": "o", "color": canvas.BLACK}),
+        ("outside", outside, {"marker": "X", "color": canvas.ORANGE, "markersize": 9}),
+    ):
+        points = x[hit & drawn], y[hit & drawn]
+        handles += panel.plot(*points, ls="none", label=f"Observed, {name}", gid=name, **style)
+    panel.set_xscale("symlog", linthresh=2, linscale=1.5)
+    reach = 1.4 * np.abs(x[drawn]).max(initial=1.0)
+    panel.set(xlim=(-reach, reach), ylim=(len(checks) - 0.5, -0.5))
+    ticks = [sign * k for k in (1, 3, 10, 100, 1000) for sign in (-1, 1) if k < reach]
+    panel.set_xticks([0, *ticks], ["0", *(f"{tick:,}".replace("-", "−") for tick in ticks)])
+    panel.minorticks_off()
+    panel.set_xlabel("Distance from the interval's middle, in half-widths")
+    name_ticks(panel.yaxis, [str(name).replace("_", " ") for name in checks.index], len(checks))
+    numbers = panel.secondary_yaxis("right")
+    numbers.set_yticks(y, [_numbers(row) for row in checks.itertuples()], fontsize="small")
+    numbers.tick_params(length=0)
+    numbers.spines["right"].set_visible(False)
+    canvas.tidy(panel, "x")
+    canvas.add_legend(panel, handles, own_figure=ax is None)
+    return panel
+
+
+def require_checks(checks: Any) -> pd.DataFrame:
+    """Refuse a table that did not come from `check_fit`."""
+    columns, attrs = {"observed", "lower", "upper", "p_value"}, {"prob", "verdict"}
+    if not (isinstance(checks, pd.DataFrame) and columns <= {*checks} and attrs <= {*checks.attrs}):
+        raise InputError(
+            "The checks must be a table with the columns observed, lower, upper and p_value, and "
+            "with prob and verdict in its attrs. Pass what bg.check_fit returned."
+        )
+    return checks
+
+
+def _graph_and_edges(result: Result, purpose: str) -> tuple[Graph, pd.DataFrame]:
+    graph = ml_of(result, purpose).graph
+    edge_list(graph, purpose)  # so that an error names the function that the user called
+    return graph, edge_table(result)
+
+
+def _numbers(row: Any) -> str:
+    if np.isnan(row.observed):
+        return "not defined for this graph"
+    return (
+        f"{row.observed:.3g}, p = {row.p_value:.2g}\npredicted {row.lower:.3g} to {row.upper:.3g}"
+    )
+
+
+def _unplotted(graph: Graph, plotted: int) -> str:
+    count = graph.n_edges - plotted
+    return f"\nNot shown: {count:,} of {graph.n_edges:,} edges, which have no residual" * (
+        count > 0
+    )

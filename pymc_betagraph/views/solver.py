@@ -1,0 +1,66 @@
+"""A plot of the solvers' convergence."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from pymc_betagraph.inference.ml import MLResult, components_of, estimate_of, fit_ml
+from pymc_betagraph.numerics import solver
+from pymc_betagraph.views import canvas
+
+_STYLES: dict[str, dict[str, Any]] = {
+    "plain": {"color": canvas.ORANGE, "linestyle": "--"},
+    "accelerated": {"color": canvas.BLUE, "marker": "o", "markersize": 4},
+}
+
+
+def plot_convergence(
+    data: Any,
+    *,
+    tol: float = solver.DEFAULT_TOL,
+    max_iter: int = solver.DEFAULT_MAX_ITER,
+    ax: Axes | None = None,
+) -> Axes:
+    """Run the paper's plain iteration and the accelerated one, and plot their errors by step.
+
+    The error is the solver's own estimate, the longest Newton step relative to its parameter.
+    Far from the solution it is only a rough guide. The plain iteration is not defined for a
+    censored graph, and the legend then says so.
+
+    Parameters
+    ----------
+    data : FitResult, MLResult, or anything that `fit_ml` takes
+    tol, max_iter
+        As in `fit_ml`. A solver that runs out of steps is drawn as far as it got.
+    ax : matplotlib.axes.Axes, optional
+
+    Returns
+    -------
+    matplotlib.axes.Axes
+    """
+    solver.check_options("plain", tol, max_iter)
+    ml = getattr(data, "ml", data)
+    ml = ml if isinstance(ml, MLResult) else fit_ml(data)
+    statistics, parts = ml.graph.statistics, components_of(ml.graph)
+    # The solver skips NaN. A component without an estimate would hide the others' errors.
+    t = np.where(np.isnan(estimate_of(ml)), np.nan, statistics.stacked)
+    [panel] = canvas.panels(ax, 1, (7.0, 4.2))
+    for method, style in _STYLES.items():
+        if method == "plain" and len(statistics.censored.rows):
+            panel.plot([], [], label="plain: not defined with censoring", **style)
+            continue
+        errors = np.zeros(max_iter + 1)
+        found = solver.solve(t, parts, method == "plain", float(tol), int(max_iter), errors)
+        stopped = (found.status == solver.OUT_OF_STEPS).any()
+        label = f"{method}: {'not converged in ' if stopped else ''}{found.iterations:,} steps"
+        panel.plot(errors[: found.iterations + 1], label=label, gid=method, **style)
+    panel.axhline(tol, color=canvas.GREY, linestyle=":", label=f"tolerance, {tol:g}")
+    panel.set_xscale("symlog", linthresh=1, linscale=0.3)
+    panel.set(yscale="log", xlim=(0, None), xlabel="Step", ylabel="Estimated relative error")
+    panel.xaxis.set_major_formatter("{x:,.0f}")
+    canvas.tidy(panel)
+    canvas.add_legend(panel, panel.lines, own_figure=ax is None)
+    return panel
