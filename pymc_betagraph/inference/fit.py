@@ -21,15 +21,12 @@ from pymc_betagraph.data.convert import as_graph
 from pymc_betagraph.data.graph import Graph
 from pymc_betagraph.distribution.observed import Observed, only_graph
 from pymc_betagraph.errors import InputError, check_choice, name_some, warn
-from pymc_betagraph.inference.geometry import Whitening, find_mode, whitening_at
+from pymc_betagraph.inference.geometry import LogpAndGradient, find_mode, whitening_at
 from pymc_betagraph.inference.priors import PRIORS, build_model, node_dims, prior_settings
 from pymc_betagraph.inference.result import FitResult, Names, sampling_notices
 from pymc_betagraph.inference.sampling import Sampler, Settings
 from pymc_betagraph.inference.space import Space
 from pymc_betagraph.inference.start import matching_point, ml_targets, ml_through_op
-
-# If a run diverges, it is repeated with shorter steps.
-_TARGET_ACCEPTS = (0.8, 0.95, 0.99)
 
 
 def fit(
@@ -92,17 +89,19 @@ def fit(
 
     space = Space(model)
     outputs, names = _outputs(model, observed)
-    sampler = Sampler(space, list(outputs.values()), settings)
+    density, values = space.with_gradient(model.logp()), space.outputs(list(outputs.values()))
     start = matching_point(space, ml_targets(observed, [ml]))
-    if not np.isfinite(sampler.density(start)[0]):
+    if not np.isfinite(density(start)[0]):
         raise InputError(
             "The model's log-density is not finite at the start that matches the ML estimate. "
             "Check with model.debug() that a and b are positive and that the priors allow them."
         )
-    mode = None if _has_funnel(space, sampler) else find_mode(sampler.density, start)
-    frame = mode or whitening_at(sampler.density, start)
-    at_mode = space.evaluate(list(outputs.values()), frame.centre)
-    samples, statistics = _sample(sampler, frame, rng, _is_curved(model, observed))
+    mode = None if _has_funnel(space, density) else find_mode(density, start)
+    frame = mode or whitening_at(density, start)
+    at_mode = [value[0] for value in values(frame.centre[None])]
+    curved = _is_curved(model, observed)
+    sampler = Sampler(space, frame.diagonal() if curved else frame, settings, low_rank=curved)
+    samples, statistics = sampler.run(values, rng)
 
     label = _Labeller(model, ml.graph, names)
     groups = {
@@ -155,14 +154,14 @@ def _outputs(model: Any, observed: Observed) -> tuple[dict[str, TensorVariable],
     return outputs, Names(*chosen, observed.rv.name, [rv.name for rv in model.free_RVs])
 
 
-def _has_funnel(space: Space, sampler: Sampler) -> bool:
+def _has_funnel(space: Space, density: LogpAndGradient) -> bool:
     """Whether the density grows without bound as some prior's scale shrinks, its nodes with it."""
     model = space.model
     parents = set(ancestors([x for rv in space.rvs for x in rv.owner.inputs]))
     for rv in parents.intersection(space.rvs):
         if isinstance(model.rvs_to_transforms[rv], type(transforms.log)):
             scales = (np.full(space.shapes[rv], scale) for scale in (1e-3, 1e-4))
-            wide, narrow = (sampler.density(space.initial_point({rv: s}))[0] for s in scales)
+            wide, narrow = (density(space.initial_point({rv: s}))[0] for s in scales)
             if np.isfinite(wide) and narrow > wide + 1:
                 return True
     return False
@@ -174,19 +173,6 @@ def _is_curved(model: Any, observed: Observed) -> bool:
         len(set(ancestors([parameter], blockers=model.free_RVs)).intersection(model.free_RVs)) > 1
         for parameter in (observed.a, observed.b)
     )
-
-
-def _sample(
-    sampler: Sampler, frame: Whitening, rng: np.random.Generator, curved: bool
-) -> tuple[list[np.ndarray], xr.Dataset]:
-    if curved:
-        frame = frame._replace(basis=frame.basis[:1], gains=np.zeros(1))
-    chosen = sampler.settings.target_accept
-    for target in _TARGET_ACCEPTS if chosen is None else (chosen,):
-        samples, statistics = sampler.run(frame, int(rng.integers(2**31)), target, curved)
-        if not statistics["diverging"].any():
-            break
-    return samples, statistics.assign_attrs(target_accept=target)
 
 
 class _Labeller:

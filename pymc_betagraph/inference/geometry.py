@@ -2,7 +2,7 @@
 
 The curvature is the Fisher information plus the prior's. Scaled to a unit diagonal it is near
 the identity but for a few directions, above all the common size of a and b. It is taken from
-differences of the compiled gradient, so it serves any prior and costs no further compilation.
+differences of the gradient, so it serves any prior and needs no second derivatives.
 """
 
 from __future__ import annotations
@@ -29,24 +29,24 @@ _SETTLED = 1e-3
 class Whitening(NamedTuple):
     """x = centre + scale * (z + basisᵀ (gains * (basis z))), with orthonormal rows in `basis`."""
 
-    centre: Any
-    scale: Any
-    basis: Any
-    gains: Any
-
-    @classmethod
-    def identity(cls, size: int) -> Whitening:
-        """x = z."""
-        return cls(np.zeros(size), np.ones(size), np.zeros((1, size)), np.zeros(1))
+    centre: Floats
+    scale: Floats
+    basis: Floats
+    gains: Floats
 
     def stretch(self, z: Any) -> Any:
         """The symmetric, low-rank part of the map, for arrays and tensors alike."""
-        lengths = self.gains * (self.basis * z[None, :]).sum(1)
-        return z + (self.basis * lengths[:, None]).sum(0)
+        # Unrolled, since the rank is small: a call to BLAS would cost more than the sums.
+        along = (gain * (z * v).sum(-1) for v, gain in zip(self.basis, self.gains, strict=True))
+        return sum((length[..., None] * v for length, v in zip(along, self.basis, strict=True)), z)
+
+    def diagonal(self) -> Whitening:
+        """The map without its low-rank part."""
+        return self._replace(basis=self.basis[:0], gains=self.gains[:0])
 
     def to_x(self, z: Any) -> Any:
         """Apply the map."""
-        return self.centre + self.scale * self.stretch(z)
+        return self.stretch(z) * self.scale + self.centre
 
 
 def whitening_at(density: LogpAndGradient, x: Floats) -> Whitening:
@@ -80,8 +80,6 @@ def whitening_at(density: LogpAndGradient, x: Floats) -> Whitening:
     values = np.where(values > 1e-8, values, 1.0)  # away from a mode some are negative
     distance = np.abs(np.log(values))
     kept = np.argsort(-distance)[: min(_RANK, np.count_nonzero(distance > _OUTLIER))]
-    if not len(kept):
-        return Whitening.identity(size)._replace(centre=x, scale=scale)
     return Whitening(x, scale, vectors[:, kept].T.copy(), values[kept] ** -0.5 - 1)
 
 

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from itertools import pairwise
 from typing import Any
 
@@ -10,12 +10,12 @@ import numpy as np
 import pytensor.tensor as pt
 from pymc.initial_point import make_initial_point_expression
 from pymc.pytensorf import compile as compile_pymc
+from pymc.pytensorf import rewrite_pregrad
 from pytensor.compile.sharedvalue import SharedVariable
-from pytensor.graph.replace import clone_replace
+from pytensor.graph.replace import clone_replace, vectorize_graph
 from pytensor.graph.traversal import graph_inputs
 from pytensor.tensor import TensorType, TensorVariable
 
-from pymc_betagraph.distribution.shapes import INTERPRETED
 from pymc_betagraph.numerics.jit import Bools, Floats
 
 
@@ -62,15 +62,32 @@ class Space:
             replacements[value] = x[self.slices[rv]].reshape(shape).astype(value.dtype)
         return clone_replace(list(graphs), replacements, rebuild_strict=False)
 
-    def variables_at(self, variables: Sequence[Any], x: TensorVariable) -> list[TensorVariable]:
-        """Restate random variables, or expressions in them, as functions of `x`."""
-        return self.at(self.model.replace_rvs_by_values(list(variables)), x)
+    def outputs(self, variables: Sequence[Any]) -> Callable[[Floats], list[np.ndarray]]:
+        """A function from points, one per row, to the variables' values at each."""
+        x, points = self.vector(), pt.tensor(dtype="float64", shape=(None, self.size))
+        graphs = self.at(self.model.replace_rvs_by_values(list(variables)), x)
+        batched = [
+            pt.broadcast_to(value, (points.shape[0], *value.shape)) if value.ndim == g.ndim else value
+            for g, value in zip(graphs, vectorize_graph(graphs, {x: points}), strict=True)
+        ]
+        return compile_pymc([points], batched, mode="FAST_COMPILE", on_unused_input="ignore")
 
-    def evaluate(self, variables: Sequence[Any], point: Floats) -> list[np.ndarray]:
-        """The variables' values at one point."""
+    def with_gradient(self, scalar: TensorVariable) -> Callable[[Floats], tuple[float, Floats]]:
+        """A graph of the value variables and its gradient, as a function of a point.
+
+        It is interpreted: an optimiser calls it too seldom to repay compiling.
+        """
         x = self.vector()
-        outputs = self.variables_at(variables, x)
-        return compile_pymc([x], outputs, mode=INTERPRETED, on_unused_input="ignore")(point)
+        value = rewrite_pregrad(self.at([scalar], x)[0])
+        gradient = pt.grad(value, x, disconnected_inputs="ignore")
+        function = compile_pymc([x], [value, gradient], mode="FAST_COMPILE")
+
+        def evaluate(point: Floats) -> tuple[float, Floats]:
+            with np.errstate(all="ignore"):
+                value, gradient = function(point)
+            return float(value), gradient
+
+        return evaluate
 
     def _initial_values(self, overrides: dict[TensorVariable, Any]) -> list[np.ndarray]:
         expressions = make_initial_point_expression(

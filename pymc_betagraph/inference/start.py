@@ -10,7 +10,6 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from pymc.distributions import transforms
-from pymc.pytensorf import compile as compile_pymc
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 from scipy.optimize import minimize
@@ -55,8 +54,8 @@ def ml_initvals(model: Any = None) -> dict[str, np.ndarray]:
         for observed in observed_graphs(space.model)
         for target in ml_targets(observed, [ml_through_op(g) for g in observed.graphs.flat])
     ]
-    values = space.evaluate(space.rvs, matching_point(space, targets))
-    return {rv.name: value for rv, value in zip(space.rvs, values, strict=True)}
+    values = space.outputs(space.rvs)(matching_point(space, targets)[None])
+    return {rv.name: np.array(value[0]) for rv, value in zip(space.rvs, values, strict=True)}
 
 
 def ml_through_op(graph: Graph, correct_bias: bool = False) -> MLResult:
@@ -120,9 +119,7 @@ def matching_point(space: Space, targets: Sequence[Target]) -> Floats:
     misfit = -model.varlogp - model.potentiallogp
     for parameter, (_, logs, weights) in zip(parameters, targets, strict=True):
         misfit += 0.5 * (weights * (pt.log(parameter) - logs) ** 2).sum()
-    x = space.vector()
-    [misfit] = space.at([misfit], x)
-    objective = compile_pymc([x], [misfit, pt.grad(misfit, x)], mode="FAST_COMPILE")
+    objective = space.with_gradient(misfit)
 
     # Moved together with the nodes, the scale of a centred hierarchy could collapse to zero.
     inputs = set(ancestors(parameters))
@@ -139,10 +136,9 @@ def _minimise(objective: Any, point: Floats, chosen: Bools) -> None:
     def restricted(values: Floats) -> tuple[float, Floats]:
         trial = point.copy()
         trial[chosen] = values
-        with np.errstate(all="ignore"):
-            value, gradient = objective(trial)
+        value, gradient = objective(trial)
         finite = np.isfinite(value) and np.isfinite(gradient).all()
-        return (float(value), gradient[chosen]) if finite else (1e30, np.zeros(len(values)))
+        return (value, gradient[chosen]) if finite else (1e30, np.zeros(len(values)))
 
     if chosen.any():
         options = {"maxiter": 2000, "maxcor": 30}
