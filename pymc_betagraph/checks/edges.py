@@ -16,10 +16,12 @@ from pymc_betagraph.checks.residuals import (
     observations,
     quantile_residuals,
 )
-from pymc_betagraph.checks.results import ml_of, posterior_draws
-from pymc_betagraph.data.graph import EdgeList, edge_index, edge_list
+from pymc_betagraph.checks.results import ml_of, posterior_draws, refitted
+from pymc_betagraph.data.graph import EdgeList, Graph, edge_index, edge_list, edge_statistics
 from pymc_betagraph.inference.ml import MLResult
+from pymc_betagraph.numerics.components import split_components
 from pymc_betagraph.numerics.jit import Floats
+from pymc_betagraph.numerics.solver import DEFAULT_TOL
 
 if TYPE_CHECKING:
     from pymc_betagraph.inference.result import FitResult
@@ -27,15 +29,20 @@ if TYPE_CHECKING:
 # Edges times posterior draws: in all, which takes about a second, and in memory at once.
 _CELLS, _CELLS_AT_ONCE = 2_000_000, 200_000
 _FEWEST_DRAWS = 20
+_FLAGGED = 0.05
 
 
-def edge_table(result: MLResult | FitResult) -> pd.DataFrame:
+def edge_table(result: MLResult | FitResult, *, refit: bool = False) -> pd.DataFrame:
     """Each edge's expected weight, and how surprising its own weight is.
 
     Parameters
     ----------
     result : MLResult or FitResult
         An ML result is taken at its estimate, and a full fit is averaged over its posterior.
+    refit : bool
+        A gross outlier drags the estimates at its ends, and can hide a lesser one there. If
+        True, edges with a q-value under 0.05 are set aside and the rest refitted by plain ML,
+        until no more are flagged. Every edge is then judged by that last fit.
 
     Returns
     -------
@@ -64,6 +71,8 @@ def edge_table(result: MLResult | FitResult) -> pd.DataFrame:
     else:
         a, b = posterior_draws(result, max(_CELLS // len(edges.rows), _FEWEST_DRAWS))
     expected, tails = _averages(a, b, edges, seen)
+    if refit:
+        expected, tails = _without_flagged(graph, seen, expected, tails)
     p_values, q_values = _significance(tails, seen)
     columns = {
         "weight": edges.weights,
@@ -86,6 +95,25 @@ def _averages(a: Floats, b: Floats, edges: EdgeList, seen: Observations) -> tupl
         with np.errstate(invalid="ignore"):  # NaN marks a node without an estimate
             sums = np.logaddexp(sums, logsumexp(log_tails(p, q, seen), axis=1))
     return expected / len(a), Tails(*(sums - np.log(len(a))))
+
+
+def _without_flagged(
+    graph: Graph, seen: Observations, expected: Floats, tails: Tails
+) -> tuple[Floats, Tails]:
+    """Each edge's mean and tails under a fit to the edges that are not flagged."""
+    edges, labels = edge_list(graph, "edge_table"), (graph.senders, graph.receivers)
+    aside = np.zeros(len(expected), dtype=bool)
+    while (flagged := ~aside & (_significance(tails, seen)[1] < _FLAGGED)).any():
+        aside |= flagged
+        rest = edge_statistics(EdgeList(*(part[~aside] for part in edges)), labels, graph.limits)
+        theta = refitted(rest.stacked, split_components(rest.edges, rest.censored), DEFAULT_TOL)
+        a, b = np.split(theta[None], [len(graph.senders)], axis=1)
+        new_expected, new_tails = _averages(a, b, edges, seen)
+        # An edge whose end has lost its estimate stays as it was last judged.
+        lost = np.isnan(new_expected)
+        expected = np.where(lost, expected, new_expected)
+        tails = Tails(*np.where(lost, tails, new_tails))
+    return expected, tails
 
 
 def _significance(tails: Tails, seen: Observations) -> tuple[Floats, Floats]:

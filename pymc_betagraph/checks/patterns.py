@@ -73,7 +73,7 @@ def _standardised(x: Floats) -> Floats:
 
 def _correlation(x: Floats, y: Floats) -> float:
     both = ~np.isnan(x + y)
-    return _ratio((_standardised(x[both]) * _standardised(y[both])).sum(), both.sum())
+    return _ratio((_standardised(x[both]) * _standardised(y[both])).sum(), int(both.sum()))
 
 
 def _spread(z: Floats, nodes: Ints) -> float:

@@ -10,9 +10,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
-from pymc_betagraph.checks import replicates
 from pymc_betagraph.checks.covariates import edge_covariates
 from pymc_betagraph.checks.patterns import Patterns
+from pymc_betagraph.checks.replicates import bootstrap, posterior_predictive
 from pymc_betagraph.checks.results import ml_of
 from pymc_betagraph.checks.verdict import verdict
 from pymc_betagraph.data.graph import edge_list
@@ -81,24 +81,18 @@ def check_fit(
         If the graph holds only its statistics, or has over 250,000 edges and `draws` is not given.
     """
     graph = ml_of(result, "check_fit").graph
-    size = len(edge_list(graph, "check_fit").rows)
+    rows, cols, _ = edge_list(graph, "check_fit")
     check_prob(prob)
-    draws = _choose_draws(draws, size, prob)
+    draws = _choose_draws(draws, len(rows), prob)
     patterns = Patterns(graph, edge_covariates(graph, covariate))
     rng, notes = np.random.default_rng(random_seed), []
     if isinstance(result, MLResult):
-        residuals = replicates.ml_residuals(result, rng)
-        if missing := np.isnan(residuals).sum():
+        if missing := np.isnan(result.a.to_numpy()[rows] + result.b.to_numpy()[cols]).sum():
             notes.append(f"Left out {missing:,} edge(s) with an end that has no ML estimate.")
-        data = pd.DataFrame([patterns.measure(residuals)] * draws)
-        drawn = replicates.bootstrap_residuals(result, draws, rng)
+        data, drawn = bootstrap(result, patterns, draws, rng)
     else:
-        data = pd.DataFrame(
-            map(patterns.measure, replicates.posterior_residuals(result, draws, rng))
-        )
-        # At the parameters that it was drawn from, a graph's residuals are exactly this.
-        drawn = (rng.standard_normal(size) for _ in range(draws))
-    excess = _usable(data - pd.DataFrame(map(patterns.measure, drawn)), prob, notes)
+        data, drawn = posterior_predictive(result, patterns, draws, rng)
+    excess = _usable(data - drawn, prob, notes)
     table = _tabulate(data[excess.columns].mean(), excess, prob)
     sentence = verdict(excess, table["p_value"], prob)
     table.attrs = {"verdict": sentence, "notes": notes, "prob": prob, "draws": len(excess)}
@@ -117,7 +111,7 @@ def _choose_draws(draws: int | None, size: int, prob: float) -> int:
             raise InputError(
                 f"The graph is too large to check by default: it has {size:,} edges, over "
                 f"{_MOST_EDGES:,}. Call check_fit with draws={max(_FEWEST_DRAWS, needed)} to run "
-                "it anyway, at about a second per draw and million edges, or check a subset of "
+                "it anyway, at about two seconds per draw and million edges, or check a subset of "
                 "the nodes."
             )
         return max(min(_CELLS // size, _MOST_DRAWS), _FEWEST_DRAWS, 2 * needed)
