@@ -72,6 +72,7 @@ def match_axes(
     kept = _without_totals(values, labels, options, notes)
     down, across = ([side[k] for k in at] for side, at in zip(labels, kept, strict=True))
     if not options.bipartite:
+        down = _restore_zeros(down, across, options, notes)
         across = _respell(down, across, options, notes)
         if set(down).isdisjoint(across) and counts_rows(down) != counts_rows(across):
             down, across = share_labels(down, across, counts_rows(down), options, notes)
@@ -110,6 +111,20 @@ def _without_totals(
             if not names[k]:
                 raise InputError(f"The matrix has no label for its {side} {k + 1}. Give it one.")
     return kept
+
+
+def _restore_zeros(
+    rows: list[str], cols: list[str], options: ReadOptions, notes: list[str]
+) -> list[str]:
+    """Undo what pandas and spreadsheets do to the row label 08, but not to the column's."""
+    padded = {
+        col.lstrip("0") or "0": col for col in sorted(set(cols) - set(rows)) if col.isdecimal()
+    }
+    lost = sorted(padded.keys() & (set(rows) - set(cols)))
+    if not lost or options.similar_labels == "keep":
+        return rows
+    notes.append(f"Matched to a column with leading zeros: {name_some(lost)}.")
+    return [padded[row] if row in lost else row for row in rows]
 
 
 def _respell(rows: list[str], cols: list[str], options: ReadOptions, notes: list[str]) -> list[str]:

@@ -104,9 +104,10 @@ def _ask(names: Sequence[str], roles: list[str]) -> InputError:
             "An edge list needs three columns, for the sender, the receiver and the weight, but "
             f"this table has only {_list(names)}."
         )
+    hint = f" If this is a matrix, pick it with {flag('cells')}." if not any(names) else ""
     return InputError(
         f"It is not clear which columns hold the edges. The columns are {_list(names)}. Choose "
-        f"by name or number with {', '.join(map(flag, roles))}."
+        f"by name or number with {', '.join(map(flag, roles))}.{hint}"
     )
 
 

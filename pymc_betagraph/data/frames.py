@@ -29,7 +29,7 @@ def frame_graph(frame: pd.DataFrame, options: ReadOptions, edges: Any = None) ->
     """Build a graph from a DataFrame of either layout."""
     if frame.empty:
         raise InputError("The table is empty. Check that it is the right one.")
-    frame = flatten(frame)
+    frame = _labels_first(flatten(frame), options)
     if not is_edge_list(frame, options):
         return _matrix_graph(frame, options, edges)
     refuse_mask(edges, "an edge list")
@@ -90,7 +90,13 @@ def is_edge_list(frame: pd.DataFrame, options: ReadOptions) -> bool:
             f"Three columns of numbers may be {flag('layout', 'edges')} or "
             f"{flag('layout', 'matrix')}. Say which."
         )
-    return False
+    # Not square, so whole numbers in the first two of three named columns are labels.
+    named = len(names) == 3 and not any(name.isdecimal() for name in names)
+    return (
+        named
+        and not options.bipartite
+        and all(map(pd.api.types.is_integer_dtype, frame.dtypes.iloc[:2]))
+    )
 
 
 def edge_columns(head: pd.DataFrame, options: ReadOptions) -> tuple[list[int], str]:
@@ -156,6 +162,14 @@ def _matrix_graph(frame: pd.DataFrame, options: ReadOptions, edges: Any) -> Grap
     bare = all(side == texts(range(len(side))) for side in (rows, cols))
     labels = None if bare else (rows, cols)
     return matrix_graph(values, labels, options, edges=edges, notes=notes + numbers.notes)
+
+
+def _labels_first(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:
+    """Move a matrix's labels to the left if they stand in its last column."""
+    last = frame.iloc[:, -1]
+    if options.wants_edges or _is_numeric(last) or not _shares_labels(last, texts(frame.columns)):
+        return frame
+    return frame.iloc[:, np.roll(np.arange(frame.shape[1]), 1)]
 
 
 def _is_numeric(column: pd.Series) -> bool:

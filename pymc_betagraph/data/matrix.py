@@ -74,6 +74,8 @@ def _describe(shape: tuple[int, ...], options: ReadOptions) -> str:
 
 
 def _check_array(values: Any, options: ReadOptions) -> None:
+    if np.isnan(values.size):
+        raise InputError("The Dask array's shape is unknown. Call its compute_chunk_sizes() first.")
     if values.ndim not in (2, 3) or not values.size:
         raise InputError(
             f"The data have shape {values.shape}. Pass a matrix of weights, senders by receivers, "

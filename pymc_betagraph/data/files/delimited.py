@@ -32,7 +32,8 @@ def choose_separator(chunk: Chunk, given: str | None) -> tuple[str, Chunk]:
     if declared:
         return declared[1], chunk
     lines = [line[:5000] for line in chunk.text.split("\n", 300)[:300]]
-    scores = {separator: _score(lines, separator) for separator in "\t;|, "}
+    # The first wins a tie, so a tab after each comma is padding.
+    scores = {separator: _score(lines, separator) for separator in ";|,\t "}
     most_rows = max(rows for rows, _ in scores.values())
     fitting = [s for s, (rows, _) in scores.items() if rows and 2 * rows > most_rows]
     # Labels have spaces in them, so a space separates only where nothing else does.

@@ -155,12 +155,15 @@ def _is_list(
 ) -> bool:
     if any(names_both_ends(row) for row in grid.text[: rows[0] + 1] if len(row) < 200):
         return True
+    used = np.flatnonzero((grid.kinds[rows] != EMPTY).any(axis=0))
+    if len(used) == 3 < len(rows) and not options.bipartite:
+        senders, receivers = (set(grid.text[rows, j]) for j in used[:2])
+        if 2 * len(senders & receivers) > len(senders | receivers):
+            return True
     if wordy.any():
         labels = grid.text[rows, wordy.argmax()]
         repeats = len(set(labels)) < len(labels)
         return wordy.sum() > 1 or wordy.argmax() > numeric[0] or repeats or len(numeric) < 2
-    if len(numeric) == 1:
-        return True
     if len(rows) == len(numeric) or len(numeric) > 50:
         return False
     if header is not None and not options.bipartite:
@@ -182,7 +185,8 @@ def _among_numbers(
         numbered = len(rows) != len(numeric) and _counts_up(list(grid.text[rows, left]))
         labelled = numbered or grid.kinds[header, left] == EMPTY
         return Corner(header, left if labelled else None, start)
-    if len(rows) == len(numeric) + 1 and (options.header or counts_rows(grid.text[start, numeric])):
+    spare_row = len(rows) == len(numeric) + 1 and not options.bipartite
+    if spare_row and (options.header or counts_rows(grid.text[start, numeric])):
         return Corner(start, None, start + 1)
     diagonal = grid.kinds[start:, left:].diagonal()[: len(numeric)]
     if options.header or (diagonal[0] == TEXT and (diagonal[1:] != TEXT).any()):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import io
+import re
 from collections import Counter
 from typing import Any
 
@@ -125,7 +126,8 @@ class ListReader:
             apart = margin and len(edges) and grid.is_apart(i, top if i < top else bottom)
             new = [label not in known for label in ends[i]]
             # A pair of new labels with a blank weight is an edge, unless it reads as a sentence.
-            blank_edge = both[i] and kinds[i] != TEXT and len(" ".join(ends[i]).split()) < 7
+            words = len(re.findall(r"\w\S*", " ".join(ends[i])))
+            blank_edge = both[i] and kinds[i] != TEXT and 0 < words < 7
             # Set apart from the table, it is a footnote.
             footnote = apart and kinds[i] == EMPTY and any(new)
             prose = margin and all(new) and not blank_edge and kinds[i] != NUMBER
@@ -195,7 +197,7 @@ def _find_start(grid: Grid, options: ReadOptions) -> tuple[int | None, int]:
     for i, row in enumerate(grid.text[:TITLE_ROWS]):
         recurring = sum(counts[cell] > 1 for cell in set(row))
         is_names = wanted <= set(map(fold, row)) if wanted else names_both_ends(row)
-        if options.header is not False and is_names and (wanted or recurring < 2):
+        if options.header is not False and is_names and (recurring < 2 or (wanted and not named)):
             header, named, start, edges = i, True, None, 0
         elif grid.is_remark(i) and counts[row[0]] == 1:
             continue

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from typing import Any
 
 import numpy as np
@@ -37,7 +38,8 @@ def read_matrix(grid: Grid, corner: Corner, options: ReadOptions, notes: list[st
     rows = _until_total(rows, known_rows, down, grid.text[:, : cols[0]])
     cols = _until_total(cols, known_cols, across, grid.text[: rows[0]].T)
     _check_rectangle(grid, corner, rows, cols, down, across)
-    _check_single(grid, rows, cols, across[cols[~known_cols[cols]]])
+    _check_single(grid.text[:, cols], rows, down[rows[~known_rows[rows]]], grid.line)
+    _check_single(grid.text[rows].T, cols, across[cols[~known_cols[cols]]], grid.column)
     notes += _describe(grid, corner, rows, cols)
     if header is not None and side is not None:
         notes += direction_hint(grid.text[header, side], options)
@@ -150,12 +152,12 @@ def _check_rectangle(
         )
 
 
-def _check_single(grid: Grid, rows: Ints, cols: Ints, lone: Any) -> None:
-    """Raise if the columns without a row are those of a second matrix, beside the first."""
-    for j in np.setdiff1d(np.arange(cols[0], cols[-1]), cols):
-        if _known(lone, grid.text[rows, j]).any():
+def _check_single(cells: Any, body: Ints, lone: Any, name: Callable[[int], str]) -> None:
+    """Raise if a skipped row of `cells` lists the `lone` labels, as a second matrix's header."""
+    for k in np.setdiff1d(np.arange(body[0], body[-1]), body):
+        if _known(lone, cells[k]).sum() > 1:
             raise InputError(
-                f"A second matrix starts in {grid.column(j)}. Choose one with {flag('cells')}."
+                f"A second matrix starts in {name(k)}. Choose one with {flag('cells')}."
             )
 
 

@@ -35,6 +35,7 @@ _FORMATS = {
     rb"\x93NUMPY": "npy",
 }
 _FOREIGN = {
+    rb"ARROW1": "a Feather file",
     rb"%PDF": "a PDF document",
     rb"%%MatrixMarket": "a Matrix Market file, which scipy.io.mmread reads",
     rb"(?s).{257}ustar[\x00 ]": "a tar archive",
