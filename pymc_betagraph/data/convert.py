@@ -121,7 +121,7 @@ def _from_array(data: Any, options: ReadOptions, edges: Any) -> Graph:
     if array.dtype.kind in "OUS" and array.ndim > 1:
         if array.shape[-1] == 3:
             check_square(array.shape[-2:], options)
-        cells = np.where(np.ma.getmaskarray(array), None, array)
+        cells = np.where(np.ma.getmaskarray(array), np.array(None), array)
         shape = array.shape
         array = as_values(
             cells, numbers, lambda k: f"cell {list(map(int, np.unravel_index(k, shape)))}"

@@ -86,7 +86,8 @@ def listed_graph(listed: EdgeList, context: Context, notes: Sequence[str]) -> Gr
 def match_without_totals(labels: tuple[list[str], list[str]], options: ReadOptions) -> Nodes:
     """Match labels whose sums are not at hand. One that is dropped as a total gets node -1."""
     totals = dict.fromkeys(side[k] for side in labels for k in totals_by_name(side, options))
-    nodes = match_nodes(*([x for x in side if x not in totals] for side in labels), options)
+    senders, receivers = ([x for x in side if x not in totals] for side in labels)
+    nodes = match_nodes(senders, receivers, options)
     rows, cols = (np.full(len(side), -1) for side in labels)
     rows[[label not in totals for label in labels[0]]] = nodes.rows
     cols[[label not in totals for label in labels[1]]] = nodes.cols
@@ -97,8 +98,7 @@ def match_without_totals(labels: tuple[list[str], list[str]], options: ReadOptio
 def to_nodes(listed: EdgeList, nodes: Nodes) -> EdgeList:
     """Replace the labels' numbers by their nodes', and drop the edges of totals."""
     rows, cols = nodes.rows[listed.rows], nodes.cols[listed.cols]
-    kept = (rows >= 0) & (cols >= 0)
-    return EdgeList(rows[kept], cols[kept], listed.weights[kept])
+    return EdgeList(rows, cols, listed.weights).where((rows >= 0) & (cols >= 0))
 
 
 class _Numbering:

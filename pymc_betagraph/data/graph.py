@@ -11,7 +11,7 @@ import pandas as pd
 from pymc_betagraph.data.statistics import Statistics
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.numerics.edges import Censored, EdgeSet
-from pymc_betagraph.numerics.jit import Floats, Ints
+from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 
 
 class EdgeList(NamedTuple):
@@ -23,6 +23,12 @@ class EdgeList(NamedTuple):
     rows: Ints
     cols: Ints
     weights: Floats
+
+    def where(self, chosen: Bools) -> EdgeList:
+        """The chosen observations, without a copy if that is all of them."""
+        if chosen.all():
+            return self
+        return EdgeList(self.rows[chosen], self.cols[chosen], self.weights[chosen])
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -133,14 +139,14 @@ def edge_statistics(
     """Reduce weights in [0, 1] to their statistics. An exact 0 or 1 is censored at its limit."""
     n, m = len(labels[0]), len(labels[1])
     inside = (edges.weights > 0) & (edges.weights < 1)
-    rows, cols, weights = edges if inside.all() else (part[inside] for part in edges)
+    rows, cols, weights = edges.where(inside)
     statistics = Statistics(
         np.bincount(rows, np.log(weights), n),
         np.bincount(cols, np.log1p(-weights), m),
         edges=EdgeSet.from_pairs((n, m), rows, cols),
         labels=labels,
     )
-    statistics.censored = censored_pairs(EdgeList(*(part[~inside] for part in edges)), limits)
+    statistics.censored = censored_pairs(edges.where(~inside), limits)
     return statistics
 
 

@@ -109,7 +109,7 @@ def _arrange(values: Any, positions: Ints, axis: int) -> Any:
     if np.array_equal(positions, np.arange(values.shape[axis])):
         return values
     if np.ma.isMaskedArray(values):
-        values = values.astype(float).filled(np.nan)
+        values = np.ma.filled(values.astype(float), np.nan)
     blank = (positions < 0).reshape((-1, 1) if axis == -2 else -1)
     return np.where(
         blank, np.nan, np.take(values, np.maximum(positions, 0), axis=values.ndim + axis)

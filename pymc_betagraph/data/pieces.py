@@ -71,7 +71,7 @@ class Context:
         if self.options.boundary == "exclude":
             keep &= ~(zero | one)
         counts = Counter(zero=int(zero.sum()), one=int(one.sum()), moved=moved)
-        return edges if keep.all() else EdgeList(*(part[keep] for part in edges)), counts
+        return edges.where(keep), counts
 
 
 class Sums(NamedTuple):
@@ -207,7 +207,7 @@ class Band:
         """The second pass, if they are not."""
         edges, counts = self.edges(scaling)
         inside = (edges.weights > 0) & (edges.weights < 1)
-        rows, cols, weights = (part[inside] for part in edges)
+        rows, cols, weights = edges.where(inside)
         height, width = len(self.owned), self.context.shape[1]
         local, everyone = np.searchsorted(self.owned, rows), np.arange(width)
         R = np.bincount(local, np.log(weights), height)
@@ -218,7 +218,7 @@ class Band:
             level, exceptions = _level_and_exceptions(
                 times.reshape(height, width), self.owned, everyone
             )
-        censored = EdgeList(*(part[~inside] for part in edges))
+        censored = edges.where(~inside)
         return Sums(self.owned, everyone, R, C, level, exceptions, censored, counts)
 
     def _absent(self) -> EdgeList:

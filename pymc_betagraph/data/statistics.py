@@ -127,7 +127,8 @@ def read_edge_set(edges: Any) -> EdgeSet:
             "senders by receivers: True for an edge, or how often each pair was observed."
         )
     if isinstance(matrix, np.ndarray) and matrix.dtype == bool and matrix.mean() > 0.5:
-        return EdgeSet.from_holes(matrix.shape, *np.nonzero(~matrix))
+        rows, cols = np.nonzero(~matrix)
+        return EdgeSet.from_holes(matrix.shape, rows, cols)
     listed = sparse.coo_array(matrix)
     counts = listed.data.astype(float)
     wrong = ~np.isfinite(counts) | (counts < 0) | (counts != np.round(counts))

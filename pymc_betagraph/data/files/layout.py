@@ -122,7 +122,7 @@ def _by_shape(grid: Grid, options: ReadOptions) -> Corner | None:
     """Without shared labels, go by which columns hold text and how many there are."""
     filled, number, text = (grid.kinds != EMPTY), (grid.kinds == NUMBER), (grid.kinds == TEXT)
     rows = np.flatnonzero(number.any(axis=1) & (filled.sum(axis=1) > 1))
-    rows = np.array([i for i in rows if not grid.is_remark(i)] or rows)
+    rows = np.array([i for i in rows.tolist() if not grid.is_remark(i)] or rows)
     if not len(rows):
         return None
     wordy = text[rows].sum(axis=0) > np.maximum(number[rows].sum(axis=0), len(rows) // 2)

@@ -110,18 +110,18 @@ class ListReader:
         ends, kinds = grid.text[:, self.columns[:2]], grid.kinds[:, self.columns[2]]
         both = (ends != "").all(axis=1)
         plain = both & (kinds == NUMBER)
-        for i in np.flatnonzero(plain):
+        for i in np.flatnonzero(plain).tolist():
             # Labels such as "Source: ..." are rare enough to test by their first characters.
             if (ends[i, 0][0] in "#*%©" or ":" in ends[i, 0]) and grid.is_remark(i):
                 plain[i] = (ends == ends[i, 0]).sum() > 1
-        for i in np.flatnonzero(ends[:, 0] == self.header[0]) if self.header else ():
+        for i in np.flatnonzero(ends[:, 0] == self.header[0]).tolist() if self.header else ():
             plain[i] &= not self._is_header(grid, i)
         known = set(ends[plain].ravel())
         edges = np.flatnonzero(plain)
         top, bottom = (edges[0], edges[-1]) if len(edges) else (0, len(grid))
 
         found: dict[str, list[int]] = {"a repeated header": [], "a total": [], "not an edge": []}
-        for i in np.flatnonzero(~plain):
+        for i in np.flatnonzero(~plain).tolist():
             margin = (first and i < top) or (last and i > bottom)
             apart = margin and len(edges) and grid.is_apart(i, top if i < top else bottom)
             new = [label not in known for label in ends[i]]

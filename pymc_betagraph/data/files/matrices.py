@@ -88,9 +88,9 @@ def _body_rows(grid: Grid, corner: Corner, known: Bools) -> Ints:
     unnamed = corner.labels is not None and grid.kinds[:, corner.labels] <= MARK
     below &= known | ~(unnamed & (kinds <= MARK).all(axis=1))
     if known[below].any():
-        last = np.flatnonzero(known & below)[-1]
+        last = int(np.flatnonzero(known & below)[-1])
         # A footnote may have a number in it, but it stands apart and does not fill the width.
-        for i in np.flatnonzero(2 * values < values[below].max()):
+        for i in np.flatnonzero(2 * values < values[below].max()).tolist():
             remark[i] |= i > last and grid.is_apart(i, last)
     sure = np.flatnonzero(below & (known | ((values > words) & ~remark)))
     if not len(sure):
@@ -154,7 +154,7 @@ def _check_rectangle(
 
 def _check_single(cells: Any, body: Ints, lone: Any, name: Callable[[int], str]) -> None:
     """Raise if a skipped row of `cells` lists the `lone` labels, as a second matrix's header."""
-    for k in np.setdiff1d(np.arange(body[0], body[-1]), body):
+    for k in np.setdiff1d(np.arange(body[0], body[-1]), body).tolist():
         if _known(lone, cells[k]).sum() > 1:
             raise InputError(
                 f"A second matrix starts in {name(k)}. Choose one with {flag('cells')}."
@@ -170,7 +170,7 @@ def _describe(grid: Grid, corner: Corner, rows: Ints, cols: Ints) -> list[str]:
     outside = [i for i in np.setdiff1d(np.arange(len(grid)), rows) if i != corner.header]
     notes += grid.skipped(outside, "not part of the matrix")
     filled = np.flatnonzero((grid.kinds[rows] != EMPTY).any(axis=0))
-    if others := [grid.column(j) for j in np.setdiff1d(filled, cols) if j != corner.labels]:
+    if others := [grid.column(int(j)) for j in np.setdiff1d(filled, cols) if j != corner.labels]:
         more = f" and {len(others) - 1} more" if len(others) > 1 else ""
         notes.append(f"Skipped {others[0]}{more}: not part of the matrix.")
     return notes
