@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from pymc_betagraph.data import limits
-from pymc_betagraph.data.statistics import as_edge_set
+from pymc_betagraph.data.statistics import as_edge_set, as_vector
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.numerics.jit import Floats, Ints
 
@@ -33,7 +33,7 @@ def simulate(a: ArrayLike, b: ArrayLike, *, edges: Any = None, random_seed: Any 
         Senders by receivers, and zero where there is no edge. A weight that would round to 0 or
         1 becomes the nearest float inside.
     """
-    a, b = _as_shapes(a, "a"), _as_shapes(b, "b")
+    a, b = as_vector(a, "a"), as_vector(b, "b")
     n, m = len(a), len(b)
     if n * m > limits.DENSE_CELLS:
         raise InputError(
@@ -68,16 +68,6 @@ def log_weights(a: ArrayLike, b: ArrayLike, rng: np.random.Generator) -> tuple[F
 def _log_gamma(shape: Floats, rng: np.random.Generator) -> Floats:
     # Gamma(s) is Gamma(s + 1) * U**(1 / s), whose logarithm cannot underflow.
     return np.log(rng.standard_gamma(shape + 1.0)) - rng.standard_exponential(shape.shape) / shape
-
-
-def _as_shapes(values: ArrayLike, name: str) -> Floats:
-    try:
-        shapes = np.asarray(values, dtype=float)
-    except (TypeError, ValueError) as error:
-        raise InputError(f"{name} must hold numbers, one per node: {error}.") from None
-    if shapes.ndim != 1 or not shapes.size:
-        raise InputError(f"{name} has shape {shapes.shape}. Pass a vector with one value per node.")
-    return shapes
 
 
 def _check_positive(shapes: Floats, name: str, degrees: Ints) -> Floats:

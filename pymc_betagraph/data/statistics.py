@@ -40,8 +40,8 @@ class Statistics:
     def __init__(
         self, R: ArrayLike, C: ArrayLike, *, edges: Any = None, labels: Any = None
     ) -> None:
-        self.R = _as_vector(R, "R")
-        self.C = _as_vector(C, "C")
+        self.R = as_vector(R, "R")
+        self.C = as_vector(C, "C")
         shape = len(self.R), len(self.C)
         self.edges = as_edge_set(edges, shape)
         self.senders, self.receivers = _label_sides(labels, shape)
@@ -150,13 +150,14 @@ def as_labels(labels: Any) -> pd.Index:
     return pd.Index([str(label) for label in labels], dtype=str)
 
 
-def _as_vector(values: ArrayLike, name: str) -> Floats:
+def as_vector(values: ArrayLike, name: str) -> Floats:
+    """Check and copy one number per node."""
     try:
         vector = np.array(values, dtype=float)
     except (TypeError, ValueError) as error:
         raise InputError(f"{name} must hold numbers, one per node: {error}.") from None
     if vector.ndim != 1 or not vector.size:
-        raise InputError(f"{name} has shape {vector.shape}. Pass a vector with one sum per node.")
+        raise InputError(f"{name} has shape {vector.shape}. Pass a vector with one value per node.")
     return vector
 
 

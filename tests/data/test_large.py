@@ -53,6 +53,7 @@ def in_pieces(monkeypatch):
 STREAMED = {
     "csv": lambda file: file.write(TEXT.encode()),
     "gzip": lambda file: file.write(gzip.compress(TEXT.encode())),
+    "spaces": lambda file: ROWS.to_csv(file, sep=" ", index=False, na_rep="NA"),
     "csv matrix": pd.DataFrame(VALUES).to_csv,
     "parquet": ROWS.to_parquet,
     "npy": lambda file: np.save(file, VALUES),

@@ -78,7 +78,8 @@ class ListReader:
 
     def read_chunk(self, chunk: Chunk) -> Batch:
         """Read further lines: by Arrow's fast parser if all are plain edges, else cell by cell."""
-        batch = None if chunk.last or self.separator == " " else self._read_plain(chunk)
+        mixed = self.separator == " " and "\t" in chunk.text
+        batch = None if chunk.last or mixed else self._read_plain(chunk)
         return batch or self.read(split_cells(chunk, self.separator), False, chunk.last)
 
     def _read_plain(self, chunk: Chunk) -> Batch | None:
@@ -97,7 +98,7 @@ class ListReader:
             ends = [cells[k].dictionary_encode() for k in self.columns[:2]]
             # Arrow keeps the quotes of a cell that has padding in front of them.
             if any(_any(column, ".") for column in spare) or any(
-                _any(end.dictionary, '^("|[#*%]+ |$)') for end in ends
+                _any(end.dictionary, '^("|[#*%]+( |$)|$)') for end in ends
             ):
                 return None
             values = self.numbers.read(cells[self.columns[2]], str)

@@ -34,7 +34,7 @@ def read_sheet(opened: Opened, sheet: str | None, notes: list[str]) -> Grid:
     except CalamineError as error:
         raise InputError(
             f"Cannot read the workbook: {error}. If it opens in a spreadsheet program, save it "
-            "again without a password, or as CSV."
+            "again without a password and without cells far from the table, or as CSV."
         ) from None
 
 
