@@ -52,7 +52,8 @@ def draw_residuals(
     """`plot_residuals`, from the graph's `edge_table`."""
     shape = len(graph.senders), len(graph.receivers)
     senders, receivers = graph.senders, graph.receivers
-    if sort := (4 * graph.n_edges < shape[0] * shape[1] if sort is None else sort):
+    sort = bool(4 * graph.n_edges < shape[0] * shape[1] if sort is None else sort)
+    if sort:
         degrees = np.split(graph.statistics.degrees, [shape[0]])
         senders = senders[np.argsort(-degrees[0], kind="stable")]
         receivers = receivers[np.argsort(-degrees[1], kind="stable")]
@@ -76,7 +77,7 @@ def draw_residuals(
         aspect="auto",
         interpolation="nearest",
     )
-    label = "Residual: below 0 is less than expected, above 0 more"
+    label = "Above 0: heavier than expected"
     panel.figure.colorbar(image, ax=panel, extend="both", shrink=0.8, label=label)
     for axis, name, labels, rotation in (
         (panel.yaxis, "Sender", senders, 0),
@@ -95,7 +96,8 @@ def plot_qq(result: Result, *, prob: float = 0.95, ax: Axes | None = None) -> Ax
     """Plot the edges' sorted quantile residuals against the standard normal's quantiles.
 
     The band holds each sorted residual with probability `prob`, for known a and b; with few edges
-    per node a fit has lighter tails. Beyond 4,000 edges the crowded middle is thinned, and the tails are not.
+    per node a fit has lighter tails. Beyond 4,000 edges the crowded middle is thinned, and the
+    tails are not.
 
     Parameters
     ----------

@@ -57,6 +57,10 @@ def plot_comparison(
             rows = rows.iloc[np.argsort(-key.to_numpy(), kind="stable")]
         notes = forest.draw_forest(panel, rows) if len(rows) else ["none of the chosen nodes"]
         panel.set_xlabel("\n".join([canvas.MEANINGS[name], "; ".join(notes)]).strip())
+    if ax is None:  # long names widen the figure instead of squeezing the panels
+        figure = axes[0].figure
+        names = sum(panel.yaxis.get_tightbbox().width for panel in axes if panel.lines)
+        figure.set_figwidth(max(figure.get_figwidth(), 6.5 + names / figure.dpi))
     entries = forest.legend_entries(table, axes, ml_name(result), prob)
     canvas.add_legend(axes[0], entries, own_figure=ax is None)
     return axes

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import unicodedata
 from collections.abc import Iterable
 from functools import cache
 from typing import Any
@@ -12,7 +13,7 @@ from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.font_manager import FontProperties
 
-from pymc_betagraph.errors import name_some, warn
+from pymc_betagraph.errors import warn
 
 LONGEST = 26
 
@@ -22,12 +23,8 @@ def lettering(labels: Iterable[Any]) -> tuple[list[str], dict[str, Any]]:
     texts = [" ".join(str(label).split()) for label in labels]
     default = FontProperties()
     families, missing = _fonts_for(frozenset("".join(texts)), font_manager.findfont(default))
-    if missing:
-        warn(
-            f"No installed font can draw {name_some([t for t in texts if missing & set(t)], 3)}, "
-            "so the plot spells out code points. Install a font for that script, such as Noto, "
-            "and delete the font list in matplotlib.get_cachedir()."
-        )
+    for letter in filter(str.isprintable, missing):
+        _warn_once(unicodedata.name(letter, "unnamed").split()[0])
     escapes = {ord(letter): letter.encode("unicode_escape").decode() for letter in missing}
     family = [*default.get_family(), *families]
     style = {"parse_math": False, "usetex": False, "fontfamily": family}
@@ -105,3 +102,13 @@ def _drawable(letters: frozenset[str], path: str) -> frozenset[str]:
     except (OSError, RuntimeError):  # Matplotlib's list can name a font that has been removed
         return frozenset()
     return frozenset(x for x in letters if x.isprintable() and font.get_char_index(ord(x)))
+
+
+@cache
+def _warn_once(script: str) -> None:
+    """A report has several plots, and one warning serves for all."""
+    warn(
+        f"No installed font has the {script} characters in the labels, so plots spell out their "
+        "code points. Install a font that has them, such as Noto, and delete the font list in "
+        "matplotlib.get_cachedir()."
+    )

@@ -27,7 +27,7 @@ from pymc_betagraph.views.estimates import plot_comparison, plot_nodes
 from pymc_betagraph.views.results import Result, estimates, ml_name
 
 # A browser sorts this many rows without a long pause.
-MOST_NODES, MOST_EDGES = 5000, 10
+MOST_NODES, MOST_EDGES = 2000, 10
 _DPI, _SEED = 130, 0
 
 
