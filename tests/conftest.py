@@ -1,12 +1,13 @@
 import os
 
-import matplotlib
+# The tests run side by side, and threads that wait for a core slow small matrices 100-fold.
+os.environ.setdefault("OPENBLAS_NUM_THREADS", "1")
+os.environ.setdefault("MPLBACKEND", "agg")
+os.environ.setdefault("JAX_PLATFORMS", "cpu")
+
 import pytest
 
 import pymc_betagraph as bg
-
-matplotlib.use("agg")
-os.environ.setdefault("JAX_PLATFORMS", "cpu")
 
 
 @pytest.fixture(scope="session")

@@ -5,6 +5,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
+from scipy.special import polygamma
+from scipy.stats import beta
 
 import pymc_betagraph as bg
 
@@ -17,6 +19,7 @@ TABLES = {
     "bart": "bart_ridership/bart_2017-05_weekday.csv",
 }
 REGIMES = ["paper", "migration", "concentrated", "small"]
+BACKENDS = ["CVM", "NUMBA", "JAX"]
 RANGES = {"paper": (1, 5), "concentrated": (100, 500), "small": (0.05, 0.5)}
 
 
@@ -55,3 +58,36 @@ def simulated(regime="paper", n=12, seed=0, edges=None):
 
 def random_mask(n, density, seed=0):
     return (np.random.default_rng(seed).random((n, n)) < density) & ~np.eye(n, dtype=bool)
+
+
+def dense_information(a, b, counts=None):
+    """The Fisher information as a matrix, from SciPy."""
+    counts = 1 - np.eye(len(a)) if counts is None else counts
+    cross = counts * polygamma(1, a[:, None] + b)
+    own = np.r_[counts.sum(1) * polygamma(1, a), counts.sum(0) * polygamma(1, b)]
+    diagonal = own - np.r_[cross.sum(1), cross.sum(0)]
+    upper = np.block([[np.zeros((len(a), len(a))), cross], [np.zeros((len(b), len(diagonal)))]])
+    return np.diag(diagonal) - upper - upper.T
+
+
+def scipy_logp(w, a, b):
+    """The log-density of the nonzero entries of a matrix, from SciPy."""
+    rows, cols = np.nonzero(w)
+    return beta.logpdf(w[rows, cols], np.asarray(a)[rows], np.asarray(b)[cols]).sum()
+
+
+def forward_mode(output, variable, tangent):
+    """A Jacobian-vector product by the Ops' own forward rules, on either PyTensor."""
+    from pytensor import gradient
+
+    if hasattr(gradient, "pushforward"):
+        return gradient.pushforward(output, variable, tangent, use_op_pushforward=True)
+    return gradient.Rop(output, variable, tangent, use_op_rop_implementation=True)
+
+
+def assert_clean(result):
+    """No divergence, and R-hat and ESS in order for every a and b."""
+    table = result.compare()
+    assert not result.idata["sample_stats"]["diverging"].any()
+    assert (table["r_hat"] <= 1.01).all()
+    assert (table["ess_bulk"] >= 400).all()

@@ -25,7 +25,7 @@ MOST_DRAWN_EDGES = 5_000_000
 class BetaGraphRV(SymbolicRandomVariable):
     """Independent Beta(a_i, b_j) weights, in the form that `layout` gives."""
 
-    name = "beta_graph"
+    name = "BetaGraph"
     _print_name = ("BetaGraph", "\\operatorname{BetaGraph}")
 
     def __init__(self, *args: Any, layout: Layout, dtype: str, **kwargs: Any) -> None:

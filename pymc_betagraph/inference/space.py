@@ -67,7 +67,9 @@ class Space:
         x, points = self.vector(), pt.tensor(dtype="float64", shape=(None, self.size))
         graphs = self.at(self.model.replace_rvs_by_values(list(variables)), x)
         batched = [
-            pt.broadcast_to(value, (points.shape[0], *value.shape)) if value.ndim == g.ndim else value
+            pt.broadcast_to(value, (points.shape[0], *value.shape))
+            if value.ndim == g.ndim
+            else value
             for g, value in zip(graphs, vectorize_graph(graphs, {x: points}), strict=True)
         ]
         return compile_pymc([points], batched, mode="FAST_COMPILE", on_unused_input="ignore")

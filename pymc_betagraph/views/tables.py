@@ -50,7 +50,7 @@ def as_text(table: pd.DataFrame) -> str:
     for name in names:
         header = f"{level} {name}" if name in ("lower", "upper") else name
         columns.append(_aligned([header, *(_number(x, name) for x in table[name])], left=False))
-    mark = "prior only" if posterior else "no edges"
+    mark = "prior alone" if posterior else "no edges"
     columns.append(["", *(mark if edges == 0 else "" for edges in table["n_edges"])])
     return "".join("  ".join(row).rstrip() + "\n" for row in zip(*columns, strict=True))
 

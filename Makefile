@@ -1,0 +1,39 @@
+# Each target sets up its own virtual environment. Python 3.11 gets PyMC 5; later ones get PyMC 6.
+PYTHON ?= python3
+VENV ?= .venv
+BIN = $(VENV)/bin
+
+.PHONY: demo test lint docs notebooks benchmarks
+
+demo: $(VENV)/.package
+	$(BIN)/betagraph fit --example austria --seed 1 --out out
+
+test: $(VENV)/.test
+	$(BIN)/pytest -n 2 --dist worksteal
+
+lint: $(VENV)/.dev
+	$(BIN)/ruff check .
+	$(BIN)/ruff format --check .
+	$(BIN)/mypy
+	$(BIN)/lint-imports
+
+docs: $(VENV)/.dev
+	$(BIN)/mkdocs build --strict
+
+# Executes the notebooks. NOTEBOOK_FLAGS=--inplace also renews their outputs.
+notebooks: $(VENV)/.dev
+	$(BIN)/jupyter-execute --timeout 600 $(NOTEBOOK_FLAGS) notebooks/*.ipynb
+
+benchmarks: $(VENV)/.test
+	$(BIN)/python -m benchmarks.speed
+
+$(BIN)/python:
+	$(PYTHON) -m venv $(VENV)
+
+$(VENV)/.package: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable .
+	touch $@
+
+$(VENV)/.test $(VENV)/.dev: $(VENV)/.%: pyproject.toml | $(BIN)/python
+	$(BIN)/python -m pip install --quiet --editable '.[$*]'
+	touch $@ $(VENV)/.test $(VENV)/.package

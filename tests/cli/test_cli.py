@@ -1,0 +1,132 @@
+import io
+import json
+import os
+import subprocess
+import sys
+from dataclasses import fields
+from inspect import signature
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import pymc_betagraph as bg
+from pymc_betagraph.cli import flags, main
+from tests.helpers import simulated
+
+LABELS = ["=1+1", "<b>", "[red]", "$x$", "007", "Köln", "\x1b[2Jx", "-5"]
+ML = ["--ml-only", "--no-check"]
+
+
+@pytest.fixture
+def run(capsys):
+    def call(*arguments):
+        return main(["fit", *map(str, arguments)]), *capsys.readouterr()
+
+    return call
+
+
+@pytest.fixture
+def file(tmp_path):
+    pd.DataFrame(simulated(n=8)[2], LABELS, LABELS).to_csv(tmp_path / "flows.csv")
+    return tmp_path / "flows.csv"
+
+
+def python(code, **options):
+    command = [sys.executable, "-c", code]
+    return subprocess.run(command, capture_output=True, encoding="utf-8", check=True, **options)
+
+
+def test_the_main_job_prints_the_comparison_and_writes_four_files(run, tmp_path, austria_fit):
+    status, out, err = run("--example", "austria", "--seed", 1, "--out", tmp_path / "new" / "out")
+    folder = tmp_path / "new" / "out"
+    assert status == 0
+    assert out.split()[:3] == ["parameter", "node", "median"]
+    assert len(out.splitlines()) == 19
+    assert "Sampling went well" in err
+    assert "distance" in err
+    names = {"comparison.csv", "comparison.png", "fit.nc", "report.html"}
+    assert {path.name for path in folder.iterdir()} == names
+    table = pd.read_csv(folder / "comparison.csv", index_col=[0, 1])
+    np.testing.assert_allclose(table, austria_fit.compare(), rtol=1e-12)
+    np.testing.assert_allclose(table, bg.load(folder / "fit.nc").compare(), rtol=1e-12)
+
+    status, _, err = run("--example", "austria", *ML, "--out", folder)
+    assert (status, err.count("Replaced the existing file")) == (0, 3)
+    assert "fit.nc in this folder is from an earlier run" in err
+
+
+def test_csv_holds_the_summary_and_no_formula(run, file):
+    status, out, err = run(file, *ML, "--format", "csv", "--prob", 0.8, "--correct-bias")
+    table = pd.read_csv(io.StringIO(out), index_col=[0, 1], dtype={"node": str})
+    wanted = bg.fit_ml(bg.read_graph(file), correct_bias=True).summary(prob=0.8)
+    assert status == 0
+    assert out.startswith("parameter,node,ml,")
+    assert table.loc["a"].index.tolist() == ["'=1+1", *LABELS[1:]]
+    assert "apostrophe" in err
+    np.testing.assert_allclose(table, wanted, rtol=1e-12)
+
+
+def test_json_keeps_labels_as_typed_and_has_no_nan(run, tmp_path):
+    w = simulated(n=8)[2]
+    w[:, 0] = 0
+    pd.DataFrame(w, LABELS, LABELS).to_csv(tmp_path / "flows.csv")
+    _, out, err = run(tmp_path / "flows.csv", *ML, "--format", "json")
+    rows = json.loads(out, parse_constant=pytest.fail)
+    assert [row["node"] for row in rows] == LABELS * 2
+    assert (rows[8]["ml"], rows[8]["n_edges"]) == (None, 0)
+    assert err.count("There is no ML estimate") == 1
+
+
+def test_labels_stay_text_in_the_terminal(run, file):
+    _, out, err = run(file, "--ml-only")
+    assert "\x1b" not in out + err
+    assert [line.split()[1] for line in out.splitlines()[1:9]] == [*LABELS[:6], r"\x1b[2Jx", "-5"]
+    assert "95% lower" in out
+
+
+@pytest.mark.parametrize(
+    ("arguments", "message"),
+    [
+        ([], "FILE or --example"),
+        (["missing.csv"], "missing.csv"),
+        (["--example", "mars"], "austria"),
+        (["--example", "austria", "--drows", "5"], "--draws"),
+        (["--example", "austria", "--draws", "0"], "draws=0"),
+        (["--example", "austria", "--prob", "95"], "between 0 and 1"),
+        (["--example", "austria", "--seed", "-1"], "0 or more"),
+        (["--example", "austria", "--transpose"], "does not apply"),
+        (["--example", "austria", "--ml-only", "--draws", "5"], "does not go with --ml-only"),
+        (["--example", "austria", "--method", "plain"], "needs --ml-only"),
+        (["--example", "austria", "--out", __file__], "not a writable folder"),
+        (["--example", "migration2011", *ML, "--method", "plain", "--max-iter", "9"], "9 steps"),
+    ],
+)
+def test_bad_input_exits_with_2_and_one_message(run, arguments, message):
+    status, out, err = run(*arguments)
+    assert (status, out, err.count("Error:")) == (2, "", 1)
+    assert message in err.partition("Error:")[2]
+
+
+def test_the_flags_have_the_functions_defaults():
+    for options, function in ((flags.Sampling, bg.fit), (flags.Solving, bg.fit_ml)):
+        wanted = {name: p.default for name, p in signature(function).parameters.items()}
+        given = {field.name: field.default for field in fields(options) if field.name != "prior"}
+        assert given.items() <= wanted.items()
+
+
+def test_help_and_ml_import_no_pymc_and_a_second_run_compiles_nothing(file, tmp_path):
+    arguments = ["fit", "-", "--ml-only", "--format", "csv", "--out", str(tmp_path)]
+    code = f"""
+import sys
+from pymc_betagraph.cli import main
+assert main(["fit", "--help"]) == 0 and "numba" not in sys.modules
+assert main({arguments!r}) == 0
+assert not {{"pymc", "pytensor", "arviz"}} & set(sys.modules)
+"""
+    options = {"input": file.read_text("utf-8"), "env": os.environ | {"NUMBA_DEBUG_CACHE": "1"}}
+    python(code, **options)
+    second = python(code, **options).stdout
+    assert "a,Köln," in second
+    assert "data loaded" in second
+    assert "data saved" not in second
