@@ -105,7 +105,8 @@ def _without_flagged(
     aside = np.zeros(len(expected), dtype=bool)
     while (flagged := ~aside & (_significance(tails, seen)[1] < _FLAGGED)).any():
         aside |= flagged
-        rest = edge_statistics(EdgeList(*(part[~aside] for part in edges)), labels, graph.limits)
+        kept = EdgeList(edges.rows[~aside], edges.cols[~aside], edges.weights[~aside])
+        rest = edge_statistics(kept, labels, graph.limits)
         theta = refitted(rest.stacked, split_components(rest.edges, rest.censored), DEFAULT_TOL)
         a, b = np.split(theta[None], [len(graph.senders)], axis=1)
         new_expected, new_tails = _averages(a, b, edges, seen)

@@ -81,4 +81,4 @@ def _spread(z: Floats, nodes: Ints) -> float:
     counts = np.bincount(nodes)
     enough = counts >= _FEWEST
     sizes = np.sqrt(np.bincount(nodes, z * z)[enough] / counts[enough])
-    return _ratio((counts[enough] * (sizes - 1) ** 2).sum(), counts[enough].sum()) ** 0.5
+    return _ratio((counts[enough] * (sizes - 1) ** 2).sum(), int(counts[enough].sum())) ** 0.5

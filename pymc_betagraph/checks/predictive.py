@@ -22,7 +22,7 @@ from pymc_betagraph.inference.ml import MLResult, check_prob
 if TYPE_CHECKING:
     from pymc_betagraph.inference.result import FitResult
 
-# By default edges times draws stays near `_CELLS`, which takes about two seconds.
+# By default edges times draws stays near `_CELLS`, which takes a few seconds.
 _CELLS, _FEWEST_DRAWS, _MOST_DRAWS = 2_000_000, 100, 500
 _MOST_EDGES = 250_000
 

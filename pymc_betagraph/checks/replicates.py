@@ -59,7 +59,8 @@ def bootstrap(
     rows, cols, weights = edge_list(graph, "check_fit")
     a, b = np.split(theta, [len(graph.senders)])
     data = patterns.measure(_randomised(a[rows], b[cols], observations(weights, graph.limits), rng))
-    redraw, first, second = _Redraw(graph, rng), [], []
+    redraw, first = _Redraw(graph, rng), []
+    second: list[dict[str, float]] = []
     second_draws = _SECOND_DRAWS if _drift(graph, theta) > _NOTABLE_DRIFT else 0
     for _ in range(draws):
         refit, residuals = redraw(theta)
