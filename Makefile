@@ -22,7 +22,7 @@ docs: $(VENV)/.dev
 
 # Executes the notebooks. NOTEBOOK_FLAGS=--inplace also renews their outputs.
 notebooks: $(VENV)/.dev
-	$(BIN)/jupyter-execute --timeout 600 $(NOTEBOOK_FLAGS) notebooks/*.ipynb
+	PATH="$(abspath $(BIN)):$$PATH" jupyter-execute --timeout 600 $(NOTEBOOK_FLAGS) notebooks/*.ipynb
 
 benchmarks: $(VENV)/.test
 	$(BIN)/python -m benchmarks.speed

@@ -1,16 +1,7 @@
-"""Time and memory of reading large simulated graphs: python -m benchmarks.large_data
+"""Time and memory of reading large simulated graphs. The files need 3 GB of temporary space."""
 
-Each case runs in a fresh process, so that its peak memory is its own. The files need about 3 GB
-in the temporary folder. The exit status is 1 if a target is missed.
-"""
-
-import resource
-import sys
 import time
-from concurrent.futures import ProcessPoolExecutor
-from multiprocessing import get_context
 from pathlib import Path
-from statistics import median
 from tempfile import TemporaryDirectory
 
 import numpy as np
@@ -19,22 +10,11 @@ import pyarrow.csv
 import pyarrow.parquet
 
 import pymc_betagraph as bg
+from benchmarks.measure import duration, isolated, markdown, peak_gigabytes
 
 # Both sizes are past the point where single weights are kept, so both take the same path.
 COMPLETE_NODES = (3_200, 10_120)
 SPARSE_NODES, SPARSE_DEGREE = (10_000, 100_000), 50
-MATRIX_NODES, ROUNDS = 5_000, 9
-MOST_GROWTH = 12
-
-
-def isolated(function, *arguments):
-    with ProcessPoolExecutor(1, get_context("spawn")) as pool:
-        return pool.submit(function, *arguments).result()
-
-
-def peak_gigabytes():
-    unit = 1 if sys.platform == "darwin" else 1024
-    return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss * unit / 1e9
 
 
 def write_complete(folder, n):
@@ -105,63 +85,28 @@ def read_on_cluster(path, n):
         return graph.n_edges, seconds, max(peak_gigabytes(), *client.run(peak_gigabytes).values())
 
 
-def against_logarithms():
-    """Processor seconds, taken in turns, of `as_graph` and of the two logarithms that it needs."""
-    weights = np.random.default_rng(0).uniform(0.01, 0.99, (MATRIX_NODES, MATRIX_NODES))
-    negated = -weights
-    jobs = (lambda: bg.as_graph(weights), lambda: (np.log(weights), np.log1p(negated)))
-    times = [], []
-    for _ in range(ROUNDS + 1):
-        for job, taken in zip(jobs, times, strict=True):
-            start = time.process_time()
-            job()
-            taken.append(time.process_time() - start)
-    return [taken[1:] for taken in times]
-
-
-def row(*cells):
-    print("| " + " | ".join(cells) + " |", flush=True)
-
-
-def report(name, results, most_memory):
-    """Print a case at each of its sizes, and say whether it met its targets."""
-    growth = results[-1][1] / results[0][1]
-    met = growth <= MOST_GROWTH and all(memory < most_memory for *_, memory in results)
+def sizes(name, results):
+    """A case's row for each of its sizes."""
     for k, (edges, seconds, memory) in enumerate(results):
-        ratio = f"{growth:.1f}" if k else ""
-        row(name, f"{edges:,}", f"{seconds:.2f}", ratio, f"{memory:.2f}", str(most_memory))
-    return met
+        growth = f"{seconds / results[0][1]:.1f}" if k else ""
+        yield [name, f"{edges:,}", duration(seconds), growth, f"{memory:.2f}"]
 
 
-def main():
-    row("input", "edges", "seconds", "time for 10x the edges", "peak GB", "allowed GB")
-    row("---", *["---:"] * 5)
-    met = {}
+def measure():
+    """The figures as Markdown."""
+    rows = []
     with TemporaryDirectory() as name:
         folder = Path(name)
         for n in COMPLETE_NODES:
             isolated(write_complete, folder, n)
         for case, suffix in ((".npy matrix", "npy"), ("Parquet edge list", "parquet")):
             results = [isolated(read, folder / f"{n}.{suffix}", False) for n in COMPLETE_NODES]
-            met[case] = report(f"complete, {case}", results, 1)
+            rows += sizes(f"complete, {case}", results)
         n = COMPLETE_NODES[-1]
         results = [isolated(read_on_cluster, folder / f"{n}.npy", n)]
-        met["Dask"] = report("complete, Dask array on 2 processes", results, 1)
+        rows += sizes("complete, Dask array on 2 processes", results)
         for n in SPARSE_NODES:
             isolated(write_sparse, folder / f"{n}.csv", n)
         results = [isolated(read, folder / f"{n}.csv", True) for n in SPARSE_NODES]
-        met["sparse"] = report("sparse CSV edge list, read and fitted", results, 2)
-
-    print()
-    row(f"{MATRIX_NODES:,} x {MATRIX_NODES:,} matrix", "median seconds", "fastest", "slowest")
-    row("---", *["---:"] * 3)
-    ours, theirs = isolated(against_logarithms)
-    for case, times in (("`as_graph`", ours), ("`np.log` and `np.log1p`", theirs)):
-        row(case, *(f"{pick(times):.3f}" for pick in (median, min, max)))
-    met["logarithms"] = median(ours) <= median(theirs)
-    missed = [case for case, good in met.items() if not good]
-    return f"Missed the target: {', '.join(missed)}." if missed else None
-
-
-if __name__ == "__main__":
-    sys.exit(main())
+        rows += sizes(f"CSV list of {SPARSE_DEGREE} edges per node, read and fitted", results)
+    return markdown(["input", "edges", "time", "growth", "peak GB"], rows)

@@ -124,7 +124,10 @@ def fit(
     read, used, unused = _given(reading), _given(sampling), _given(solving)
     if ml_only:
         used, unused = unused, used
-    _refuse(unused, "does not go with --ml-only" if ml_only else "needs --ml-only")
+        for name, value in unused.items():
+            say(f"{flag(name, value)} has no effect with --ml-only.")
+    else:
+        _refuse(unused, "needs --ml-only")
     if example:
         _refuse({k: v for k, v in read.items() if k != "progress"}, "does not apply to an example")
 

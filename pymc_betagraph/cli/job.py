@@ -9,7 +9,7 @@ from contextlib import redirect_stdout
 from dataclasses import dataclass, field
 from io import TextIOWrapper
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -55,7 +55,7 @@ class Job:
             self._print(table)
             if not self.ml_only:
                 self._say(*result.notices)
-            checks = self._checks(result) if self.check else None
+            checks = self._checks(result) if self.check else False
             if self.out:
                 self._write(self.out.expanduser(), result, table, checks)
 
@@ -101,16 +101,16 @@ class Job:
                 "them as text. --format json has the labels as typed."
             )
 
-    def _checks(self, result: Any) -> pd.DataFrame | None:
+    def _checks(self, result: Any) -> pd.DataFrame | Literal[False]:
         if result.graph.n_edges > MOST_CHECKED_EDGES:
             self._say(f"The fit is not checked above {MOST_CHECKED_EDGES:,} edges; see check_fit.")
-            return None
+            return False
         try:
             checks = bg.check_fit(result, prob=self.prob, random_seed=self.seed)
         except InputError as error:
             self._say(f"The fit was not checked. {error}")
-            return None
-        self._say(checks.attrs["verdict"])
+            return False
+        self._say(*checks.attrs["notes"], checks.attrs["verdict"])
         return checks
 
     def _write(self, folder: Path, result: Any, table: pd.DataFrame, checks: Any) -> None:

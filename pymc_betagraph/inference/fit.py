@@ -151,7 +151,9 @@ def _outputs(model: Any, observed: Observed) -> tuple[dict[str, TensorVariable],
             name = f"{observed.rv.name}_{name}"
         outputs[name] = parameter
         chosen.append(name)
-    return outputs, Names(*chosen, observed.rv.name, [rv.name for rv in model.free_RVs])
+    return outputs, Names(
+        chosen[0], chosen[1], observed.rv.name, [rv.name for rv in model.free_RVs]
+    )
 
 
 def _has_funnel(space: Space, density: LogpAndGradient) -> bool:

@@ -8,7 +8,7 @@ import numpy as np
 
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.numerics.edges import Censored
-from pymc_betagraph.numerics.jit import Floats, inline, kernel
+from pymc_betagraph.numerics.jit import Floats, as_int, inline, kernel
 from pymc_betagraph.numerics.partition import pair_terms
 
 MOST_TERMS = 10_000_000
@@ -55,8 +55,8 @@ def censored_terms(a: Floats, b: Floats, limits: Floats) -> Floats:
     P is P(w < limit), or P(1 - w < -limit) where the limit is negative.
     """
     first, second = np.empty((3, len(a))), np.empty((3, len(a)))
-    pair_terms(a, b, np.int64(1), first)
-    pair_terms(a, b, np.int64(2), second)
+    pair_terms(a, b, as_int(1), first)
+    pair_terms(a, b, as_int(2), second)
     out = np.zeros((6, len(a)))
     for k in range(len(a)):
         # 1 - w is Beta(b, a), so the upper tail swaps the roles.

@@ -20,7 +20,7 @@ _OUTLIERS = 4
 def estimated(theta: Floats, parts: Components) -> Iterator[tuple[Floats, Component]]:
     """Each component that has an estimate, with its part of `theta`."""
     for index in np.flatnonzero(np.isfinite(theta[parts.nodes[parts.node_starts[:-1]]])):
-        part = component(parts, index)
+        part = component(parts, int(index))
         yield theta[part.nodes], part
 
 

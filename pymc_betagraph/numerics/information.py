@@ -9,7 +9,7 @@ import numpy as np
 from pymc_betagraph.numerics.block import Block, add_polygamma_sums, make_block, spectrum
 from pymc_betagraph.numerics.censoring import censored_terms
 from pymc_betagraph.numerics.edges import Censored, Pairs
-from pymc_betagraph.numerics.jit import Floats, Ints, inline, kernel
+from pymc_betagraph.numerics.jit import Floats, Ints, as_bool, as_int, inline, kernel
 from pymc_betagraph.numerics.partition import node_sums
 
 
@@ -46,7 +46,7 @@ def censored_terms_at(theta: Floats, n: int, censored: Censored) -> Floats:
 def information(theta: Floats, pairs: Pairs, censored: Censored) -> Information:
     """Prepare the information at `theta`, so that each product costs little."""
     n = len(pairs.row_in)
-    sums = node_sums(theta, pairs, np.int64(2))
+    sums = node_sums(theta, pairs, as_int(2))
     diagonal = sums.by_node.copy()
     terms = censored_terms_at(theta, n, censored)
     for k in range(len(censored.rows)):
@@ -73,9 +73,9 @@ def multiply(info: Information, v: Floats) -> Floats:
     for k in range(len(v)):
         out[k] = info.diagonal[k] * v[k]
     if pairs.base:
-        order, scale = np.int64(2), -float(pairs.base)
-        of_a = spectrum(block, block.senders, v[:n], np.bool_(False))
-        of_b = spectrum(block, block.receivers, v[n:], np.bool_(False))
+        order, scale = as_int(2), -float(pairs.base)
+        of_a = spectrum(block, block.senders, v[:n], as_bool(False))
+        of_b = spectrum(block, block.receivers, v[n:], as_bool(False))
         add_polygamma_sums(block, block.senders, of_b, order, scale, out[:n])
         add_polygamma_sums(block, block.receivers, of_a, order, scale, out[n:])
     _subtract_listed(pairs.rows, pairs.cols, info.cross, n, v, out)

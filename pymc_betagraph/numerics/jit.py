@@ -20,6 +20,10 @@ SOURCE_HASH = sha256(
     b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
 ).hexdigest()[:10]
 
+# For constant arguments: each literal value would compile its own copy of the kernel.
+as_int: Any = np.int64
+as_bool: Any = np.bool_
+
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
 
 

@@ -11,7 +11,7 @@ import numpy as np
 
 from pymc_betagraph.numerics.block import REACH, add_polygamma_sums, make_block, spectrum
 from pymc_betagraph.numerics.edges import Pairs
-from pymc_betagraph.numerics.jit import Bools, Floats, kernel
+from pymc_betagraph.numerics.jit import Bools, Floats, as_bool, as_int, kernel
 from pymc_betagraph.numerics.special import first_order, second_order
 
 _CHUNK = 256
@@ -67,8 +67,8 @@ def _add_listed(theta: Floats, pairs: Pairs, order: int, sums: Floats, cross: Fl
 def _add_block(theta: Floats, pairs: Pairs, order: int, sums: Floats) -> float:
     n, unweighted = len(pairs.row_in), np.empty(0)
     block = make_block(theta[:n], theta[n:], pairs.row_in, pairs.col_in)
-    of_a = spectrum(block, block.senders, unweighted, np.bool_(True))
-    of_b = spectrum(block, block.receivers, unweighted, np.bool_(True))
+    of_a = spectrum(block, block.senders, unweighted, as_bool(True))
+    of_b = spectrum(block, block.receivers, unweighted, as_bool(True))
     add_polygamma_sums(block, block.senders, of_b, order, float(pairs.base), sums[:n])
     add_polygamma_sums(block, block.receivers, of_a, order, float(pairs.base), sums[n:])
     # ln B(a, b) = ∫ [s - (1 - exp(-a t)) (1 - exp(-b t)) / s] dt / t, with s = 1 - exp(-t).
@@ -147,7 +147,7 @@ def node_sums(theta: Floats, pairs: Pairs, order: int) -> Sums:
 @kernel
 def log_partition(theta: Floats, pairs: Pairs) -> tuple[float, Floats]:
     """Z and its gradient, which is the expectation of (R, C)."""
-    sums = node_sums(theta, pairs, np.int64(1))
+    sums = node_sums(theta, pairs, as_int(1))
     gradient = sums.by_node
     for k in range(len(gradient)):
         gradient[k] = -gradient[k]

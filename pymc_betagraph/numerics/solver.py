@@ -15,7 +15,7 @@ from pymc_betagraph.numerics.information import (
     conjugate_gradients,
     information,
 )
-from pymc_betagraph.numerics.jit import Floats, Ints, inline, kernel
+from pymc_betagraph.numerics.jit import Floats, Ints, as_int, inline, kernel
 from pymc_betagraph.numerics.partition import log_partition
 from pymc_betagraph.numerics.special import digamma, digamma_rise, inverse_digamma
 
@@ -221,7 +221,7 @@ def solve(
         last, outcome, steps = _iterate(local, part, plain, tol, max_iter, history)
         if plain and outcome == OUT_OF_STEPS:
             # The plain iteration is too slow to show that there is no maximum.
-            limit = np.int64(DEFAULT_MAX_ITER)
+            limit = as_int(DEFAULT_MAX_ITER)
             verdict = _iterate(local, part, not plain, tol, limit, history[:0])[1]
             outcome = outcome if verdict == CONVERGED else verdict
         for k in range(len(last)):

@@ -127,7 +127,7 @@ def _estimate(op: MLEstimate, **_: Any) -> Callable[..., Any]:
         return tuple(_on_host(op, [t, t.astype(int), jnp.zeros((), int)], t))
 
     @estimate.defjvp
-    def _(primals: Any, tangents: Any) -> Any:
+    def estimate_jvp(primals: Any, tangents: Any) -> Any:
         outputs = estimate(*primals)
         constant = [np.zeros(x.shape, jax.dtypes.float0) for x in outputs[1:]]
         return outputs, (solve(outputs[0], tangents[0]), *constant)

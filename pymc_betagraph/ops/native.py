@@ -31,7 +31,7 @@ _SIGNATURE = types.void(_FLOATS, _FLOATS, types.intp, _INTS, _FLOATS)
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("n*.py")))
 VERSION = SOURCE_HASH + sha256(_SOURCES).hexdigest()[:10]
 
-_loaded = []  # keeps the compiled functions alive
+_loaded: list[Any] = []  # keeps the compiled functions alive
 
 
 @cache

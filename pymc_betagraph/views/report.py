@@ -6,7 +6,7 @@ import os
 from base64 import b64encode
 from collections.abc import Callable
 from io import BytesIO
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -30,6 +30,8 @@ from pymc_betagraph.views.results import Result, estimates, ml_name
 MOST_NODES, MOST_EDGES = 2000, 10
 _DPI, _SEED = 130, 0
 
+Checks = pd.DataFrame | Literal[False] | None
+
 
 class Picture(NamedTuple):
     """A PNG file in base 64, and its width in CSS pixels."""
@@ -42,7 +44,7 @@ def write_report(
     result: Result,
     path: str | os.PathLike[str],
     *,
-    checks: pd.DataFrame | None = None,
+    checks: Checks = None,
     prob: float = 0.95,
     overwrite: bool | None = None,
 ) -> None:
@@ -55,8 +57,9 @@ def write_report(
     ----------
     result : FitResult or MLResult
     path : str or path-like
-    checks : pandas.DataFrame, optional
-        What `check_fit` returned for this result. By default it is run with a fixed seed.
+    checks : pandas.DataFrame or False, optional
+        What `check_fit` returned for this result. By default it is run with a fixed seed, and
+        False leaves it out.
     prob : float
         The level of all intervals, except that a table given as `checks` keeps its own.
     overwrite : bool, optional
@@ -65,7 +68,7 @@ def write_report(
     """
     ml = ml_of(result, "write_report")
     check_prob(prob)
-    if checks is not None:
+    if checks is not None and checks is not False:
         diagnostics.require_checks(checks)
     sampled = not isinstance(result, MLResult)
     with whole_file(path, overwrite) as scratch:
@@ -93,7 +96,9 @@ def write_report(
         scratch.write_text(page, encoding="utf-8")
 
 
-def _checks(result: Result, checks: pd.DataFrame | None, prob: float) -> dict[str, Any]:
+def _checks(result: Result, checks: Checks, prob: float) -> dict[str, Any]:
+    if checks is False:
+        return {"verdict": "The fit was not checked.", "picture": None}
     if checks is None:
         try:
             checks = check_fit(result, prob=prob, random_seed=_SEED)

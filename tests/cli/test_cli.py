@@ -54,6 +54,7 @@ def test_the_main_job_prints_the_comparison_and_writes_four_files(run, tmp_path,
     status, _, err = run("--example", "austria", *ML, "--out", folder)
     assert (status, err.count("Replaced the existing file")) == (0, 3)
     assert "fit.nc in this folder is from an earlier run" in err
+    assert "The fit was not checked." in (folder / "report.html").read_text("utf-8")
 
 
 def test_csv_holds_the_summary_and_no_formula(run, file):
@@ -79,7 +80,8 @@ def test_json_keeps_labels_as_typed_and_has_no_nan(run, tmp_path):
 
 
 def test_labels_stay_text_in_the_terminal(run, file):
-    _, out, err = run(file, "--ml-only")
+    _, out, err = run(file, "--ml-only", "--draws", 5)
+    assert "(--draws 5) has no effect" in err
     assert "\x1b" not in out + err
     assert [line.split()[1] for line in out.splitlines()[1:9]] == [*LABELS[:6], r"\x1b[2Jx", "-5"]
     assert "95% lower" in out
@@ -96,7 +98,6 @@ def test_labels_stay_text_in_the_terminal(run, file):
         (["--example", "austria", "--prob", "95"], "between 0 and 1"),
         (["--example", "austria", "--seed", "-1"], "0 or more"),
         (["--example", "austria", "--transpose"], "does not apply"),
-        (["--example", "austria", "--ml-only", "--draws", "5"], "does not go with --ml-only"),
         (["--example", "austria", "--method", "plain"], "needs --ml-only"),
         (["--example", "austria", "--out", __file__], "not a writable folder"),
         (["--example", "migration2011", *ML, "--method", "plain", "--max-iter", "9"], "9 steps"),

@@ -1,0 +1,36 @@
+site_name: pymc-betagraph
+theme:
+  name: readthedocs
+  highlightjs: false
+exclude_docs: "*.py"
+validation:
+  omitted_files: warn
+  anchors: warn
+  unrecognized_links: warn
+nav:
+  - Getting started: index.md
+  - The model and its limits: model.md
+  - Preparing data: data.md
+  - Your own PyMC model: own-model.md
+  - Reading the comparison: comparison.md
+  - Checking a fit: checks.md
+  - Plots and the report: plots.md
+  - Calibration: calibration.md
+  - The command line: cli.md
+  - Saved fits: files.md
+  - API: api.md
+  - Performance: performance.md
+  - Architecture: architecture.md
+plugins:
+  - search
+  - mkdocstrings:
+      handlers:
+        python:
+          options:
+            docstring_style: numpy
+            docstring_options: { warn_unknown_params: false }
+            filters: ["!^_"]
+            heading_level: 3
+            show_root_heading: true
+            show_root_full_path: false
+            show_source: false
