@@ -6,7 +6,7 @@ import os
 from base64 import b64encode
 from collections.abc import Callable
 from io import BytesIO
-from typing import Any, Literal, NamedTuple
+from typing import Any, Literal, NamedTuple, TypeAlias
 
 import matplotlib.pyplot as plt
 import numpy as np
@@ -30,7 +30,7 @@ from pymc_betagraph.views.results import Result, estimates, ml_name
 MOST_NODES, MOST_EDGES = 2000, 10
 _DPI, _SEED = 130, 0
 
-Checks = pd.DataFrame | Literal[False] | None
+Checks: TypeAlias = pd.DataFrame | Literal[False] | None
 
 
 class Picture(NamedTuple):
