@@ -90,7 +90,9 @@ class EdgeOp(KernelOp):
 class SymmetricOp(EdgeOp):
     """A symmetric matrix that depends on theta, times a vector."""
 
-    gufunc_signature = "(k),(k)->(k)"
+    # j equals k. PyTensor 2 would take a shared name's length from the vector, and in a gradient
+    # that length can depend on a batched output, which sends Numba to object mode.
+    gufunc_signature = "(k),(j)->(k)"
 
     def reverse(self, inputs: Any, outputs: Any, cotangents: Optional) -> Optional:
         missing = grad_not_implemented(self, 0, inputs[0], "It needs third derivatives of Z.")

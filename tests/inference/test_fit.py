@@ -123,6 +123,7 @@ def test_repeated_bipartite_graphs():
 
 
 @pytest.mark.parametrize("sampler", ["nutpie", "pymc", "numpyro"])
+@pytest.mark.filterwarnings("ignore:More chains")  # ArviZ 0, about the single tuning step
 def test_each_sampler_starts_its_chains_apart_but_near_the_mode(sampler):
     # The posterior is a thousand times narrower than the samplers' own jitter.
     s = bg.as_graph(simulated("paper", 6)[2]).statistics

@@ -118,7 +118,6 @@ def test_data_containers_are_read_afresh_and_reduced_before_sampling(tmp_path):
     ids=lambda options: options["nuts_sampler"],
 )
 @pytest.mark.filterwarnings("ignore:.*initvals.*:UserWarning")  # PyMC 5 withholds them from nutpie
-@pytest.mark.filterwarnings("ignore:There are not enough devices")
 def test_pymcs_samplers_take_the_distribution_and_the_start(options):
     with plain_model() as model:
         start = bg.ml_initvals()

@@ -40,9 +40,11 @@ def test_value_and_both_derivatives_on_every_backend_after_pickling(mode, edges)
     np.testing.assert_allclose(forward, difference, rtol=1e-5)
 
 
-@pytest.mark.parametrize("mode", BACKENDS)
-def test_a_batch_is_solved_and_differentiated_row_by_row(mode):
-    t = pt.tensor("t", shape=(3, 2 * N))
+@pytest.mark.parametrize(
+    ("mode", "shape"), [*((mode, (3, 2 * N)) for mode in BACKENDS), ("NUMBA", (None, None))]
+)
+def test_a_batch_is_solved_and_differentiated_row_by_row(mode, shape):
+    t = pt.tensor("t", shape=shape)
     theta = estimate(t)
     value = np.array([statistics(seed).stacked for seed in range(3)])
     found, gradient = pytensor.function([t], [theta, pt.grad(theta.sum(), t)], mode=mode)(value)
