@@ -8,6 +8,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pymc.distributions.transforms import Transform
+from pymc.pytensorf import floatX
 from pytensor.tensor import TensorVariable
 
 from pymc_betagraph.data.graph import Graph
@@ -76,7 +77,7 @@ class Standardised(Transform):
         return mean + sd * value + pt.log(sd)
 
     def _posterior(self, mu: TensorVariable, sigma: TensorVariable) -> tuple[Any, Any]:
-        information, log_ml = pm.floatX(self.information), pm.floatX(self.log_ml)
+        information, log_ml = floatX(self.information), floatX(self.log_ml)
         variance = sigma**2 / (1 + information * sigma**2)
         return mu + variance * information * (log_ml - mu), pt.sqrt(variance)
 

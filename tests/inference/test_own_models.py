@@ -38,8 +38,13 @@ def test_under_priors_flat_in_logs_the_map_is_the_estimate():
     with pm.Model() as model:
         x, y = pm.Flat("x", shape=12), pm.Flat("y", shape=12)
         bg.BetaGraph("w", pm.math.exp(x), pm.math.exp(y), observed=W)
-        keyword = "start" if pm.__version__.startswith("5.") else "initvals"
-        found = pm.find_MAP(**{keyword: bg.ml_initvals()}, progressbar=False)
+        if pm.__version__.startswith("5."):
+            found = pm.find_MAP(start=bg.ml_initvals(), progressbar=False)
+        else:
+            options = {"jitter": False, "return_inferencedata": True, "progressbar": False}
+            found = pm.find_MAP(initvals=bg.ml_initvals(), **options)["posterior"].isel(
+                chain=0, draw=0
+            )
     table = fit(model).compare()
     np.testing.assert_allclose(table["map"], table["ml"], rtol=1e-5)
     np.testing.assert_allclose(np.exp(np.r_[found["x"], found["y"]]), table["ml"], rtol=1e-3)
