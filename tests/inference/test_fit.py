@@ -23,17 +23,24 @@ def fit(data, **options):
     return bg.fit(data, random_seed=1, progressbar=False, **options)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("n", [34, 100])
 @pytest.mark.parametrize("regime", REGIMES)
 def test_the_defaults_sample_cleanly_in_every_regime(regime, n):
     assert_clean(fit(simulated(regime, n)[2]))
 
 
-@pytest.mark.parametrize("name", TABLES)
+def test_the_defaults_sample_cleanly_on_the_oecd_table():
+    assert_clean(fit(real_graph("oecd")))
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("name", [name for name in TABLES if name != "oecd"])
 def test_the_defaults_sample_cleanly_on_public_tables(name):
     assert_clean(fit(real_graph(name)))
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["oecd", "states"])
 def test_the_hierarchical_prior_samples_cleanly_on_public_tables(name):
     assert_clean(fit(real_graph(name), prior="hierarchical"))
@@ -94,7 +101,11 @@ def test_one_seed_gives_one_result_from_weights_or_statistics_or_through_a_file(
         bg.loo(again)
 
 
-@pytest.mark.parametrize("edges", [None, random_mask(8, 0.75)], ids=["complete", "holes"])
+@pytest.mark.parametrize(
+    "edges",
+    [pytest.param(None, marks=pytest.mark.slow), random_mask(8, 0.75)],
+    ids=["complete", "holes"],
+)
 def test_the_posterior_matches_the_plain_beta_model(edges):
     w = simulated("paper", 8, edges=edges)[2]
     result, (rows, cols) = fit(w), np.nonzero(w)
