@@ -91,7 +91,9 @@ def simulation_based_calibration(pool):
     names = ["a[0]", "b[0]", "common size", "mean weight of 0 → 1"]
     found = np.transpose(list(pool.map(ranks, range(SBC_FITS))))
     data = xr.Dataset({k: (("chain", "draw"), x[None]) for k, x in zip(names, found, strict=True)})
-    plot = az.plot_ecdf_pit(xr.DataTree.from_dict({"prior_sbc": data}), col_wrap=2)
+    figure = {"figsize": (9, 6), "layout": "constrained"}
+    tree = xr.DataTree.from_dict({"prior_sbc": data})
+    plot = az.plot_ecdf_pit(tree, col_wrap=2, figure_kwargs=figure)
     plot.savefig(DOCS / "images" / "ranks.png", dpi=100)
     rows = [[k, f"{stats.kstest(x, 'uniform')[1]:.2f}"] for k, x in zip(names, found, strict=True)]
     publish("calibration.md", "ranks", markdown(["quantity", "Kolmogorov–Smirnov p-value"], rows))

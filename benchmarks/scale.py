@@ -1,6 +1,7 @@
 """Time and memory as a complete graph grows. Each measurement has a process of its own."""
 
 import time
+import warnings
 
 import numpy as np
 
@@ -55,6 +56,9 @@ def one_task(task, sizes):
 
 
 def posterior(n):
+    warnings.simplefilter("ignore", bg.BetaGraphWarning)
+    bg.fit(large_statistics(10), random_seed=1, progressbar=False)
+    floor = peak_gigabytes()
     statistics, start = large_statistics(n), time.perf_counter()
     result = bg.fit(statistics, random_seed=1, progressbar=False)
     table = result.compare()
@@ -64,7 +68,7 @@ def posterior(n):
         f"with {divergences} divergences, R-hat at most {table['r_hat'].max():.3f} and bulk ESS at "
         f"least {table['ess_bulk'].min():,.0f}. The draws hold "
         f"{result.idata['posterior'].nbytes / 1e9:.2f} GB, and the whole process peaks at "
-        f"{peak_gigabytes():.2f} GB."
+        f"{peak_gigabytes():.2f} GB, against {floor:.2f} GB after a fit at n = 10."
     )
 
 

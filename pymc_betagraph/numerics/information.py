@@ -47,7 +47,7 @@ def information(theta: Floats, pairs: Pairs, censored: Censored) -> Information:
     """Prepare the information at `theta`, so that each product costs little."""
     n = len(pairs.row_in)
     sums = node_sums(theta, pairs, as_int(2))
-    diagonal = sums.by_node.copy()
+    diagonal = sums.by_node.copy() if len(censored.rows) else sums.by_node
     terms = censored_terms_at(theta, n, censored)
     for k in range(len(censored.rows)):
         diagonal[censored.rows[k]] -= terms[3, k]
@@ -68,8 +68,12 @@ def _subtract_listed(rows: Ints, cols: Ints, cross: Floats, n: int, v: Floats, o
 @kernel
 def multiply(info: Information, v: Floats) -> Floats:
     """The information times `v`."""
+    return _multiply_into(info, v, np.empty(len(v)))
+
+
+@kernel
+def _multiply_into(info: Information, v: Floats, out: Floats) -> Floats:
     pairs, block, n = info.pairs, info.block, len(info.pairs.row_in)
-    out = np.empty(len(v))
     for k in range(len(v)):
         out[k] = info.diagonal[k] * v[k]
     if pairs.base:
@@ -88,7 +92,7 @@ def conjugate_gradients(info: Information, rhs: Floats, rtol: float) -> tuple[Fl
     """Solve information @ x = rhs, and say whether the residual fell by the factor `rtol`."""
     size, scale = len(rhs), info.preconditioner
     x, residual, direction = np.zeros(size), rhs.copy(), np.empty(size)
-    norm = 0.0
+    product, norm = np.empty(size), 0.0
     for k in range(size):
         direction[k] = residual[k] / scale[k]
         norm += residual[k] * direction[k]
@@ -96,7 +100,7 @@ def conjugate_gradients(info: Information, rhs: Floats, rtol: float) -> tuple[Fl
     for step in range(10 * size + 100):
         if norm <= target < np.inf:
             return x, True
-        product = multiply(info, direction)
+        _multiply_into(info, direction, product)
         curvature = 0.0
         for k in range(size):
             curvature += direction[k] * product[k]

@@ -16,7 +16,10 @@ from pymc_betagraph.ops.censored import CensoredMass
 from pymc_betagraph.ops.estimate import InformationSolve, MLEstimate, components
 from pymc_betagraph.ops.partition import LogPartition
 
-Dispatched = tuple[Callable[..., Any], str]
+Dispatched = tuple[Callable[..., Any], str | None]
+
+# Numba cannot cache code that holds a larger constant array, and warns if it is asked to.
+_MOST_CACHED_BYTES = 10**6
 
 
 def _cache_key(op: KernelOp) -> str:
@@ -25,8 +28,8 @@ def _cache_key(op: KernelOp) -> str:
     return sha256(repr((type(op).__name__, stable, native.VERSION)).encode()).hexdigest()
 
 
-def _caller(op: EdgeOp, entry: Callable[..., None], by_component: bool) -> Callable[..., Floats]:
-    """A Numba function (x, y, length of the output) that calls an entry point on `op`'s edges."""
+def _caller(op: EdgeOp, entry: Callable[..., None], by_component: bool) -> Dispatched:
+    """A Numba function (x, y, output's length) that calls `entry` on `op`'s edges, and its key."""
     function = native.external(entry)
     if op.edges is None:
         packed, size = native.pack([]), -1
@@ -42,25 +45,26 @@ def _caller(op: EdgeOp, entry: Callable[..., None], by_component: bool) -> Calla
         function(x.ctypes, y.ctypes, len(x), packed.ctypes, out.ctypes)
         return out
 
-    return call
+    return call, _cache_key(op) if packed.nbytes <= _MOST_CACHED_BYTES else None
 
 
 @register_funcify_and_cache_key(LogPartition)
 def _log_partition(op: LogPartition, **_: Any) -> Dispatched:
-    call = _caller(op, native.partition_entry, by_component=False)
+    call, key = _caller(op, native.partition_entry, by_component=False)
 
     @numba_njit
     def log_partition(theta: Floats) -> tuple[Floats, Floats]:
         out = call(theta, theta, len(theta) + 1)
         return np.asarray(out[-1]), out[:-1]
 
-    return log_partition, _cache_key(op)
+    return log_partition, key
 
 
 @register_funcify_and_cache_key(SymmetricOp)
 def _symmetric(op: SymmetricOp, **_: Any) -> Dispatched:
     solves = isinstance(op, InformationSolve)
-    call = _caller(op, native.solve_entry if solves else native.product_entry, by_component=solves)
+    entry = native.solve_entry if solves else native.product_entry
+    call, key = _caller(op, entry, by_component=solves)
 
     @numba_njit
     def apply_information(theta: Floats, v: Floats) -> Floats:
@@ -68,12 +72,12 @@ def _symmetric(op: SymmetricOp, **_: Any) -> Dispatched:
             raise ValueError("The vector's length does not match the parameters'.")
         return call(theta, v, len(theta))
 
-    return apply_information, _cache_key(op)
+    return apply_information, key
 
 
 @register_funcify_and_cache_key(MLEstimate)
 def _estimate(op: MLEstimate, **_: Any) -> Dispatched:
-    call = _caller(op, native.estimate_entry, by_component=True)
+    call, key = _caller(op, native.estimate_entry, by_component=True)
     settings = np.array([op.method == "plain", op.tol, op.max_iter], dtype=float)
 
     @numba_njit
@@ -81,7 +85,7 @@ def _estimate(op: MLEstimate, **_: Any) -> Dispatched:
         out = call(t, settings, 2 * len(t) + 1)
         return out[: len(t)], out[len(t) : -1].astype(np.int64), np.asarray(np.int64(out[-1]))
 
-    return ml_estimate, _cache_key(op)
+    return ml_estimate, key
 
 
 @register_funcify_and_cache_key(CensoredMass)

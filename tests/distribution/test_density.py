@@ -159,3 +159,11 @@ def test_pymcs_hessian_is_the_information():
     model = flat_model(w, (6, 6))
     found = pm.find_hessian({"a": a, "b": b}, model=model, negate_output=False)
     np.testing.assert_allclose(-found, dense_information(a, b), rtol=1e-8, atol=1e-12)
+
+
+def test_an_edge_list_too_large_for_numbas_cache_compiles_without_a_warning():
+    mask = random_mask(330, 0.5)
+    a, b, w = simulated("paper", 330, edges=mask)
+    x = pt.vector("x")
+    logp = pm.logp(bg.BetaGraph.dist(x, b, edges=mask), w)
+    assert logp.eval({x: a}, mode="NUMBA") == pytest.approx(scipy_logp(w, a, b), rel=1e-9)
