@@ -50,7 +50,7 @@ def as_graph(data: Any, *, edges: Any = None, **options: Unpack[Keywords]) -> Gr
     Graph
         Its `notes` say what was read, scaled and left out.
     """
-    settings = ReadOptions(**options)
+    settings = ReadOptions.of(options)
     if isinstance(data, Graph | Statistics):
         what = f"a {type(data).__name__}, whose weights are already read and scaled"
         settings.refuse(what, *settings.given)
@@ -110,7 +110,7 @@ def _from_array(data: Any, options: ReadOptions, edges: Any) -> Graph:
         raise InputError(f"The data are not a rectangular array of numbers: {error}") from None
     if not array.ndim:
         raise InputError(
-            f"A {type(data).__name__} cannot be read as a graph. Pass a matrix of weights or a "
+            f"This {type(data).__name__} cannot be read as a graph. Pass a matrix of weights or a "
             "table with columns for the sender, the receiver and the weight."
         )
     if array.dtype.names or (options.wants_edges and array.ndim == 2):

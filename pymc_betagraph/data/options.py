@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any, Literal, TypedDict, TypeVar
@@ -108,6 +108,18 @@ class ReadOptions:
                 f"{flag('absent', 'zero')} does not say how often an absent pair was observed, "
                 f"so it cannot go with {flag('duplicates', 'repeat')}. List the zeros."
             )
+
+    @classmethod
+    def of(cls, keywords: Mapping[str, Any]) -> ReadOptions:
+        """From keyword arguments, which `fit` and `fit_ml` pass on if they do not know them."""
+        known = [f.name for f in fields(cls)]
+        for name in keywords:
+            if name not in known:
+                raise TypeError(
+                    f"There is no option {name!r}. Check its spelling; those for reading data "
+                    f"are {', '.join(known)}."
+                )
+        return cls(**keywords)
 
     @property
     def given(self) -> list[str]:

@@ -49,7 +49,7 @@ def read_graph(file: Any, **options: Unpack[Keywords]) -> Graph:
     Graph
         Its `notes` say what was read, scaled and left out.
     """
-    settings = ReadOptions(**options)
+    settings = ReadOptions.of(options)
     with open_file(file) as opened:
         return _READERS[opened.format](opened, settings)
 

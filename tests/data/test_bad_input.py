@@ -137,3 +137,9 @@ def test_damaged_text_raises_nothing_but_input_error():
         except bg.InputError:
             refused += 1
     assert 0 < refused < 200
+
+
+@pytest.mark.parametrize("function", [bg.as_graph, bg.read_graph, bg.fit_ml])
+def test_a_misspelt_option_is_named(function):
+    with pytest.raises(TypeError, match=r"no option 'transposed'.*transpose,"):
+        function(None, transposed=True)
