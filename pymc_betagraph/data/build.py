@@ -11,7 +11,7 @@ import numpy as np
 
 from pymc_betagraph.data import limits
 from pymc_betagraph.data.graph import EdgeList, Graph, censored_pairs, edge_list, graph_from_edges
-from pymc_betagraph.data.notes import describe_nodes, describe_weights
+from pymc_betagraph.data.notes import describe_nodes, describe_symmetry, describe_weights
 from pymc_betagraph.data.options import flag
 from pymc_betagraph.data.pieces import Context, Piece, Sums, join
 from pymc_betagraph.data.statistics import Statistics
@@ -58,6 +58,8 @@ def build_graph(
     if edges is None:
         why = f"there are over {limits.KEPT_EDGES:,} edges" if keep_weights else "Dask holds them"
         notes.append(f"Kept the statistics but not the single weights: {why}.")
+    elif not options.bipartite:
+        notes += describe_symmetry(edges)
     return Graph(
         statistics=statistics, _edge_list=edges, limits=scaling.limits, notes=tuple(notes), **record
     )

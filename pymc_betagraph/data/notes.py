@@ -4,6 +4,9 @@ from __future__ import annotations
 
 from collections import Counter
 
+import numpy as np
+
+from pymc_betagraph.data.graph import EdgeList
 from pymc_betagraph.data.options import ReadOptions, flag
 from pymc_betagraph.data.statistics import Statistics
 from pymc_betagraph.data.weights import Scaling
@@ -53,6 +56,21 @@ def _describe_censoring(counts: Counter[str], scaling: Scaling) -> list[str]:
         moved = several(counts["moved"], "weight")
         notes.append(f"That includes {moved} within the limit but not exactly 0 or 1.")
     return notes
+
+
+def describe_symmetry(edges: EdgeList) -> list[str]:
+    """Say so if every edge has a twin that runs back, as in an undirected table."""
+    rows, cols, weights = edges
+    # The first node settles it for most tables, and spares them the sort.
+    if not np.array_equal(weights[rows == rows[0]], weights[cols == rows[0]]):
+        return []
+    back = np.lexsort((rows, cols))
+    if not all(map(np.array_equal, edges, (cols[back], rows[back], weights[back]))):
+        return []
+    return [
+        "The table is symmetric, but the model takes the two directions as independent. If it is "
+        "undirected, each weight counts twice and the intervals are too narrow."
+    ]
 
 
 def describe_nodes(statistics: Statistics) -> list[str]:

@@ -97,7 +97,7 @@ def write_report(
 
 
 def _checks(result: Result, checks: Checks, prob: float) -> dict[str, Any]:
-    if checks is False:
+    if isinstance(checks, bool):
         return {"verdict": "The fit was not checked.", "picture": None}
     if checks is None:
         try:

@@ -82,3 +82,11 @@ def test_a_node_without_edges_stays_and_is_named():
     graph = bg.as_graph(FLOWS * [1, 1, 0, 1])
     assert len(graph.receivers) == 4
     assert "No edge leads into '2'" in notes(graph)
+
+
+def test_a_symmetric_table_is_pointed_out():
+    both = FLOWS + FLOWS.T
+    assert "symmetric" in repr(bg.as_graph(both))
+    assert "symmetric" not in repr(bg.as_graph(both, bipartite=True))
+    both[2, 3] += 1
+    assert "symmetric" not in repr(bg.as_graph(both))
