@@ -18,6 +18,7 @@ import pymc_betagraph as bg
 from pymc_betagraph.data.graph import describe_size
 from pymc_betagraph.errors import BetaGraphWarning, InputError, name_some
 from pymc_betagraph.inference.ml import check_prob
+from pymc_betagraph.numerics.jit import when_compiling
 from pymc_betagraph.output import printable, say, whole_file
 from pymc_betagraph.views import tables
 
@@ -45,7 +46,8 @@ class Job:
         """Do the whole job. Each notice is printed once, as a plain sentence."""
         check_prob(self.prob)
         self._check_folder()
-        with warnings.catch_warnings():
+        wait = "Compiling the kernels. That takes up to a minute, on the first run only."
+        with warnings.catch_warnings(), when_compiling(lambda: self._say(wait)):
             warnings.simplefilter("always", BetaGraphWarning)
             warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
             warnings.showwarning = lambda message, *_, **__: self._say(str(message))
@@ -77,7 +79,7 @@ class Job:
         if self.ml_only:
             ml = bg.fit_ml(graph, **options)
             return ml, ml.summary(prob=self.prob)
-        self._say("Compiling and sampling. The first run on a machine takes a minute longer.")
+        self._say("Compiling the model and sampling.")
         with redirect_stdout(sys.stderr):  # PyMC draws its progress bars on standard output
             result = bg.fit(graph, random_seed=self.seed, progressbar=self.progress, **options)
         return result, result.compare(prob=self.prob)

@@ -102,11 +102,6 @@ class EdgeSet:
         """The number of observations."""
         return int(self.degrees[: self.shape[0]].sum())
 
-    def repeated(self, times: int) -> EdgeSet:
-        """The same pairs, each observed `times` as often."""
-        p = self.pairs
-        return EdgeSet(p._replace(base=p.base * times, counts=p.counts * times))
-
     def listed(self) -> tuple[Ints, Ints, Ints]:
         """The row, column and count of every pair that counts, row by row."""
         p = self.pairs

@@ -3,12 +3,14 @@
 from __future__ import annotations
 
 from collections.abc import Callable
+from contextlib import AbstractContextManager
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, TypeVar, cast
 
 import numba
 import numpy as np
+from numba.core import event
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -36,6 +38,20 @@ def cached(compiler: Callable[..., Any], function: Callable[..., Any], **options
         return compiler(cache=True, **options)(function)
     except RuntimeError:  # neither the package nor the user's cache folder is writable
         return compiler(**options)(function)
+
+
+def when_compiling(callback: Callable[[], None]) -> AbstractContextManager[Any]:
+    """Within this context, call back each time that a kernel is not found in the cache."""
+
+    class Listener(event.Listener):
+        def on_start(self, started: Any) -> None:
+            if SOURCE_HASH in started.data["dispatcher"].py_func.__qualname__:
+                callback()
+
+        def on_end(self, _: Any) -> None:
+            pass
+
+    return event.install_listener("numba:compile", Listener())
 
 
 def kernel(function: Function) -> Function:

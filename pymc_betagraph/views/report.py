@@ -97,19 +97,18 @@ def write_report(
 
 
 def _checks(result: Result, checks: Checks, prob: float) -> dict[str, Any]:
-    if isinstance(checks, bool):
+    if checks is False:
         return {"verdict": "The fit was not checked.", "picture": None}
-    if checks is None:
-        try:
-            checks = check_fit(result, prob=prob, random_seed=_SEED)
-        except InputError as error:  # no weights, too many of them, or too few
-            return {"verdict": f"The fit was not checked. {error}", "picture": None}
+    try:
+        table = check_fit(result, prob=prob, random_seed=_SEED) if checks is None else checks
+    except InputError as error:  # no weights, too many of them, or too few
+        return {"verdict": f"The fit was not checked. {error}", "picture": None}
     return {
-        "verdict": checks.attrs["verdict"],
-        "notes": checks.attrs.get("notes", []),
-        "prob": checks.attrs["prob"],
-        "rows": checks.rename_axis("statistic").reset_index().to_dict("records"),
-        "picture": _picture(diagnostics.plot_checks, checks),
+        "verdict": table.attrs["verdict"],
+        "notes": table.attrs.get("notes", []),
+        "prob": table.attrs["prob"],
+        "rows": table.rename_axis("statistic").reset_index().to_dict("records"),
+        "picture": _picture(diagnostics.plot_checks, table),
     }
 
 

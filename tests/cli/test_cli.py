@@ -6,12 +6,14 @@ import sys
 from dataclasses import fields
 from inspect import signature
 
+import numba
 import numpy as np
 import pandas as pd
 import pytest
 
 import pymc_betagraph as bg
 from pymc_betagraph.cli import flags, main
+from pymc_betagraph.numerics import jit
 from tests.helpers import simulated
 
 LABELS = ["=1+1", "<b>", "[red]", "$x$", "007", "Köln", "\x1b[2Jx", "-5"]
@@ -127,7 +129,19 @@ assert not {{"pymc", "pytensor", "arviz"}} & set(sys.modules)
 """
     options = {"input": file.read_text("utf-8"), "env": os.environ | {"NUMBA_DEBUG_CACHE": "1"}}
     python(code, **options)
-    second = python(code, **options).stdout
-    assert "a,Köln," in second
-    assert "data loaded" in second
-    assert "data saved" not in second
+    second = python(code, **options)
+    assert "a,Köln," in second.stdout
+    assert "data loaded" in second.stdout
+    assert "data saved" not in second.stdout
+    assert "Compiling" not in second.stderr
+
+
+def test_compiling_a_kernel_is_noticed_and_calling_it_again_is_not():
+    def double(x):
+        return 2 * x
+
+    double.__qualname__ += jit.SOURCE_HASH
+    compiled, calls = numba.njit(double), []
+    with jit.when_compiling(lambda: calls.append(1)):
+        assert compiled(1) + compiled(2) + numba.njit(lambda: 1)() == 7
+    assert calls == [1]
