@@ -1,11 +1,12 @@
 """Do the intervals cover, and are the posterior's ranks uniform? All graphs are simulated.
 
-    python -m benchmarks.calibration
+    python -m benchmarks.calibration [ranks] [coverage]
 
 It writes the tables and the rank plot of the manual's calibration page.
 """
 
 import os
+import sys
 import warnings
 from concurrent.futures import ProcessPoolExecutor
 from itertools import product
@@ -25,7 +26,7 @@ from tests.helpers import REGIMES, parameters
 # By the number of nodes. A posterior costs a compilation, so there are fewer of them.
 ML_GRAPHS = {10: 1000, 34: 300, 100: 100}
 POSTERIOR_GRAPHS = {10: 30, 34: 12, 100: 5}
-SBC_FITS, SBC_NODES, SBC_PRIOR, SBC_THINNING = 100, 10, (1.0, 0.75), 10
+SBC_FITS, SBC_NODES, SBC_PRIOR, SBC_THINNING = 300, 10, (1.0, 0.75), 10
 QUIET = {"progressbar": False, "cores": 1}
 
 
@@ -106,5 +107,6 @@ def ignore_notices():
 if __name__ == "__main__":
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
     with ProcessPoolExecutor(None, get_context("spawn"), ignore_notices) as workers:
-        simulation_based_calibration(workers)
-        coverage(workers)
+        parts = {"ranks": simulation_based_calibration, "coverage": coverage}
+        for part in sys.argv[1:] or parts:
+            parts[part](workers)

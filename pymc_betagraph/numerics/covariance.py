@@ -6,15 +6,21 @@ from collections.abc import Callable, Iterator
 
 import numpy as np
 
+from pymc_betagraph.errors import warn
 from pymc_betagraph.numerics.components import Component, Components, component
-from pymc_betagraph.numerics.information import Information, information, multiply
+from pymc_betagraph.numerics.information import (
+    Information,
+    conjugate_gradients,
+    information,
+    multiply,
+)
 from pymc_betagraph.numerics.jit import Floats
 from pymc_betagraph.numerics.partition import pair_terms
 from pymc_betagraph.numerics.solver import solve_information
 
 # The most senders times receivers in a component whose information is inverted exactly.
 EXACT_LIMIT = 3_000**2
-_OUTLIERS = 4
+_OUTLIERS, _SPOTS = 4, 4
 
 
 def estimated(theta: Floats, parts: Components) -> Iterator[tuple[Floats, Component]]:
@@ -107,17 +113,48 @@ def _dense_inverse(theta: Floats, info: Information) -> tuple[Floats, Floats]:
 
 def _approximate_inverse(info: Information) -> Floats:
     """The scaled inverse's diagonal from B's leading singular vectors and the mass of the rest."""
-    n, size, root = len(info.pairs.row_in), len(info.diagonal), np.sqrt(info.diagonal)
+    size, root = len(info.diagonal), np.sqrt(info.diagonal)
     values, vectors = extreme_eigenpairs(
         lambda v: multiply(info, v / root) / root, size, _OUTLIERS, "SA"
     )
     squares, shares = (1 - values) ** 2, 2 * vectors**2
-    # A block is of low rank to within 1/n. Only listed pairs add to the rest of B's mass.
-    mass = np.zeros(size)
-    for listed, cross in ((info.pairs, info.cross), (info.censored, info.censored_cross)):
-        entries = (cross / (root[listed.rows] * root[n + listed.cols])) ** 2
-        mass += np.bincount(listed.rows, entries, size) + np.bincount(
-            n + listed.cols, entries, size
+    rest = np.clip(_local_mass(info, root) - shares @ squares, 0, squares.min(initial=0.99))
+    inverse = 1 / (1 - rest) + shares @ (squares / (1 - squares))
+    if len(info.pairs.rows) + len(info.censored.rows) > size:
+        _spot_check(info, inverse)
+    return inverse
+
+
+def _local_mass(info: Information, root: Floats) -> Floats:
+    """The share of each node's information that its listed neighbours take up.
+
+    This is Gaussian belief propagation, which is exact on a tree and close on a sparse graph.
+    A block is of low rank to within 1/n, so it adds nothing here.
+    """
+    n, size = len(info.pairs.row_in), len(root)
+    rows = np.concatenate([info.pairs.rows, info.censored.rows])
+    cols = n + np.concatenate([info.pairs.cols, info.censored.cols])
+    entries = (np.concatenate([info.cross, info.censored_cross]) / (root[rows] * root[cols])) ** 2
+    to_rows, to_cols, mass = entries, entries, np.zeros(size)
+    for _ in range(100):
+        previous, mass = mass, np.bincount(rows, to_rows, size) + np.bincount(cols, to_cols, size)
+        if info.pairs.base or np.abs(mass - previous).max() < 1e-4:
+            break
+        left = np.maximum(1 - mass, 1e-6)
+        to_rows, to_cols = entries / (left[cols] + to_cols), entries / (left[rows] + to_rows)
+    return mass
+
+
+def _spot_check(info: Information, inverse: Floats) -> None:
+    """Solve exactly for a few nodes, some of them the least certain, and warn of a gap."""
+    size = len(inverse)
+    worst = 0.0
+    for k in (*np.argsort(inverse)[-_SPOTS:], *np.linspace(0, size - 1, _SPOTS).astype(int)):
+        column = conjugate_gradients(info, np.eye(1, size, k)[0], 1e-4)[0]
+        worst = max(worst, abs(np.sqrt(inverse[k] / (column[k] * info.diagonal[k])) - 1))
+    if worst > 0.01:
+        warn(
+            f"The standard errors of a graph this large are approximate, and at {2 * _SPOTS} "
+            f"nodes that were solved exactly they are off by up to {worst:.1%}. Use the posterior "
+            "from `fit` if that matters."
         )
-    rest = np.clip(mass - shares @ squares, 0, squares.min(initial=0.99))
-    return 1 / (1 - rest) + shares @ (squares / (1 - squares))

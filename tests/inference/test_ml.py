@@ -142,12 +142,22 @@ def test_a_huge_graph_known_by_its_statistics_needs_no_square_array():
 
 
 @pytest.mark.parametrize("regime", REGIMES)
-@pytest.mark.parametrize("density", [1, 0.7, 0.1])
+@pytest.mark.parametrize("density", [1, 0.7, 0.1, 0.04])
 def test_approximate_errors_are_within_one_percent(regime, density, monkeypatch):
     w = simulated(regime, 300, edges=random_mask(300, density))[2]
     exact = bg.fit_ml(w).summary()["ml_se"]
     monkeypatch.setattr(covariance, "EXACT_LIMIT", 0)
     np.testing.assert_allclose(bg.fit_ml(w).summary()["ml_se"], exact, rtol=0.01)
+
+
+def test_approximate_errors_that_are_rougher_say_so(monkeypatch):
+    community = np.arange(300) // 25
+    edges = (community[:, None] == community) & ~np.eye(300, dtype=bool) | random_mask(300, 0.002)
+    w = simulated("paper", 300, edges=edges)[2]
+    exact = bg.fit_ml(w).se_a
+    monkeypatch.setattr(covariance, "EXACT_LIMIT", 0)
+    with pytest.warns(bg.BetaGraphWarning, match="approximate.*off by up to"):
+        assert 0.01 < (bg.fit_ml(w).se_a / exact - 1).abs().max() < 0.05
 
 
 def study(n, graphs):
