@@ -19,8 +19,8 @@ from pymc_betagraph.data.statistics import as_edge_set, as_labels
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.numerics.jit import Ints
 
-# A block of this many cells stays in the processor's cache between the steps of a pass.
-BLOCK_CELLS = 2**17
+# Small enough for the processor's cache, and large enough to outweigh Python's cost per block.
+BLOCK_CELLS = 2**19
 
 
 def matrix_graph(

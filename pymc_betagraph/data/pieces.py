@@ -114,14 +114,9 @@ class Block:
 
     def survey(self) -> Survey:
         """The first pass."""
-        values, smallest = self.values, self.values.min()
-        if np.isnan(smallest):
-            values = values[~np.isnan(values)]
-            smallest = values.min(initial=0)
-        counts = self.counts + Counter(blank=self.values.size - values.size)
-        counts["known"] = values.size - self.values[self.diagonal].size
-        survey = Survey.of(values, counts, self.context.options)
-        if smallest < 0 or survey.largest > ceiling(self.context.options):
+        survey = Survey.of(self.values.ravel(), self.counts, self.context.options)
+        survey.counts["known"] -= self.values[self.diagonal].size
+        if survey.counts["negative"] or survey.largest > ceiling(self.context.options):
             self._check(self.values)
         return survey
 
@@ -172,7 +167,6 @@ class Band:
 
         first = np.diff(keys, prepend=-1) > 0
         blank, distinct = np.isnan(values), int(first.sum())
-        self.counts["blank"] = int(blank.sum())
         self.counts["again"] = len(keys) - distinct
         self.counts["absent"] = len(owned) * (width - (not options.bipartite)) - distinct
         if distinct < len(keys) and options.duplicates == "error":
@@ -186,14 +180,15 @@ class Band:
             starts = np.flatnonzero(first)
             rows, cols = rows[starts], cols[starts]
             values = np.add.reduceat(np.where(blank, 0.0, values), starts)
-            values[np.logical_and.reduceat(blank, starts)] = np.nan
+            unknown = np.logical_and.reduceat(blank, starts)
+            values[unknown] = np.nan
+            self.counts["blank"] = int(blank.sum() - unknown.sum())
             context.check_range(rows, cols, values)
         self.listed = EdgeList(rows, cols, values)
 
     def survey(self) -> Survey:
         """The first pass."""
-        values = self.listed.weights[~np.isnan(self.listed.weights)]
-        return Survey.of(values, self.counts + Counter(known=len(values)), self.context.options)
+        return Survey.of(self.listed.weights, self.counts, self.context.options)
 
     def edges(self, scaling: Scaling) -> tuple[EdgeList, Counter[str]]:
         """The second pass, if the weights are kept."""

@@ -11,6 +11,7 @@ import numpy as np
 from pymc_betagraph.data.options import ReadOptions, flag
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.numerics.jit import Floats
+from pymc_betagraph.numerics.reduce import tally
 
 
 @dataclass(frozen=True)
@@ -27,20 +28,20 @@ class Survey:
 
     @classmethod
     def of(cls, values: Floats, counts: Counter[str], options: ReadOptions) -> Survey:
-        """Survey values that are neither negative nor NaN."""
-        positive = values > 0
-        counts = counts + Counter(positive=int(np.count_nonzero(positive)))
-        with np.errstate(over="ignore"):
-            total, largest = float(values.sum()), float(values.max(initial=0))
+        """Survey a vector of values, with NaN for blanks."""
+        blank, negative, positive, total, largest = tally(values)
+        counts = counts + Counter(blank=blank, negative=negative, positive=positive)
+        counts["known"] = len(values) - blank
         if options.boundary != "censor":
             return cls(counts, total, largest)
+        values = values[~np.isnan(values)]
         gaps = (_given_divisor(options) or 1.0) - values
         return cls(
             counts,
             total,
             largest,
             whole=bool((values == np.rint(values)).all()),
-            nearest_zero=float(values.min(initial=math.inf, where=positive)),
+            nearest_zero=float(values.min(initial=math.inf, where=values > 0)),
             nearest_one=float(gaps.min(initial=math.inf, where=gaps > 0)),
         )
 
