@@ -35,8 +35,8 @@ _SATURATION = -np.expm1(-_NODES)
 _TABLE_START, _TABLE_END = -54 * PER_OCTAVE, ABOVE * PER_OCTAVE
 
 
-def _chebyshev_table() -> tuple[Floats, Floats, Ints]:
-    """The coefficients of exp(-x s) on [1, 2], the mean of 1 - exp(-x s), and their first use."""
+def _chebyshev_tables() -> tuple[Floats, Ints]:
+    """The coefficients of exp(-x s) and of 1 - exp(-x s) on [1, 2], and each degree's first use."""
     angles = np.pi * (np.arange(TERMS) + 0.5) / TERMS
     s = np.exp2(np.arange(_TABLE_START, _TABLE_END) / PER_OCTAVE)
     exponent = -np.outer(1.5 + 0.5 * np.cos(angles), s)
@@ -45,10 +45,12 @@ def _chebyshev_table() -> tuple[Floats, Floats, Ints]:
     table[0] = np.exp(exponent).mean(axis=0)
     # The term of degree d is about (s/4)**d / d!, against a total of about s.
     size = [(s / 4) ** d / math.factorial(d) for d in range(TERMS)]
-    return table, -np.expm1(exponent).mean(axis=0), np.argmax(size > 1e-18 * s, axis=1)
+    needed = size > 1e-18 * s
+    complement = np.vstack([-np.expm1(exponent).mean(axis=0), -table[1:]])
+    return np.stack([table, complement]) * needed, np.argmax(needed, axis=1)
 
 
-_TABLE, _COMPLEMENT, _NEEDED_FROM = _chebyshev_table()
+_TABLES, _NEEDED_FROM = _chebyshev_tables()
 
 
 class Side(NamedTuple):
@@ -108,12 +110,33 @@ def make_block(a: Floats, b: Floats, row_in: Ints, col_in: Ints) -> Block:
     return Block(senders, receivers, first, t, saturation, weights)
 
 
+# The next two take three degrees at a time, since their loops are too short to start often.
+# Unsigned positions spare the check for a negative index, which keeps a loop from vectorising.
 @summing_kernel
-def _dot(x: Floats, y: Floats) -> float:
-    total = 0.0
-    for k in range(len(x)):
-        total += x[k] * y[k]
-    return total
+def _add_rows(moments: Floats, table: int, offset: int, out: Floats) -> None:
+    """Add Σ_d moments_d table[d, offset + k] to each out_k that the table covers."""
+    for d in range(0, TERMS, 3):
+        first, second, third = moments[d], moments[d + 1], moments[d + 2]
+        for column in range(max(_NEEDED_FROM[d], offset), _TABLE_END - _TABLE_START):
+            at = np.uint64(column)
+            out[np.uint64(column - offset)] += (
+                first * _TABLES[table, d, at]
+                + second * _TABLES[table, d + 1, at]
+                + third * _TABLES[table, d + 2, at]
+            )
+
+
+@summing_kernel
+def _project(density: Floats, offset: int, series: Floats) -> None:
+    """Set series_d to Σ_k density_k table[d, offset + k], over the k that the table covers."""
+    for d in range(0, TERMS, 3):
+        first = second = third = 0.0
+        for column in range(max(_NEEDED_FROM[d], offset), _TABLE_END - _TABLE_START):
+            at, weight = np.uint64(column), density[np.uint64(column - offset)]
+            first += weight * _TABLES[0, d, at]
+            second += weight * _TABLES[0, d + 1, at]
+            third += weight * _TABLES[0, d + 2, at]
+        series[d], series[d + 1], series[d + 2] = first, second, third
 
 
 @summing_kernel
@@ -151,19 +174,12 @@ def spectrum(block: Block, side: Side, weights: Floats, complement: bool) -> Flo
             _add_moments(side.places[chunk : chunk + len(nodes)], older, newer, moments)
         octave = side.lowest + group
         offset = block.first + PER_OCTAVE * octave - _TABLE_START
-        stop = _TABLE_END - _TABLE_START - offset
-        for d in range(TERMS):
-            start = max(_NEEDED_FROM[d] - offset, 0)
-            row = _COMPLEMENT if complement and d == 0 else _TABLE[d]
-            factor = -moments[d] if complement and d > 0 else moments[d]
-            target, source = result[start:stop], row[start + offset :]
-            for k in range(len(target)):
-                target[k] += factor * source[k]
+        _add_rows(moments, int(complement), offset, result)
         total = math.ldexp(1.5 * moments[0] + 0.5 * moments[1], octave)
         for k in range(-offset):
             result[k] += total * block.t[k] if complement else moments[0]
         if complement:
-            for k in range(stop, size):
+            for k in range(_TABLE_END - _TABLE_START - offset, size):
                 result[k] += moments[0]
     return result
 
@@ -177,10 +193,7 @@ def add_integrals(block: Block, side: Side, density: Floats, out: Floats) -> Non
         if begin == end:
             continue
         offset = block.first + PER_OCTAVE * (side.lowest + group) - _TABLE_START
-        stop = _TABLE_END - _TABLE_START - offset
-        for d in range(TERMS):
-            start = max(_NEEDED_FROM[d] - offset, 0)
-            series[d] = _dot(density[start:stop], _TABLE[d][start + offset :])
+        _project(density, offset, series)
         for k in range(-offset):
             series[0] += density[k]
         for chunk in range(begin, end, _CHUNK):

@@ -2,7 +2,8 @@
 
 As plain differences, ψ(x + y) - ψ(x) and its like lose their digits when y is far below x.
 Here each is one function: the recurrence lifts the arguments by `_SHIFT`, and the asymptotic
-series is differenced term by term. Nothing branches, so loops over edges vectorise.
+series is differenced term by term. Nothing branches, so loops over edges vectorise. Their cost
+is in the divisions, so the first-order recurrences share a denominator, scaled to stay near 1.
 """
 
 from __future__ import annotations
@@ -57,8 +58,11 @@ def log_beta_from(log: Any, log1p: Any, sqrt: Any) -> Callable[[Any, Any], Any]:
         u, v, w = 1.0 / (low + _SHIFT), 1.0 / (high + _SHIFT), 1.0 / (total + _SHIFT)
         tiny = 1.0 * (low < 1e-250)  # keeps the product a normal float
         product = low * (1.0 + tiny * _LIFT) * u * (high / total) * sqrt(low + _SHIFT)
+        above = below = 1.0
         for k in range(1, _SHIFT):
-            product = product * ((low + k) * u) * ((high + k) * (1.0 / (total + k)))
+            above = above * ((low + k) * u) * ((high + k) * w)
+            below = below * ((total + k) * w)
+        product = product * (above / below)
         series = (
             u * _polynomial(_STIRLING, u * u)
             + v * _polynomial(_STIRLING, v * v)
@@ -78,10 +82,12 @@ def _digamma_rise(x: float, y: float) -> float:
     """ψ(x + y) - ψ(x)."""
     total = x + y
     u, v = 1.0 / (x + _SHIFT), 1.0 / (total + _SHIFT)
-    result = log1p(y * u) + y * v * u * (0.5 + (u + v) * _slope(_DIGAMMA, u * u, v * v))
+    above, below = 0.0, 1.0
     for k in range(1, _SHIFT):
-        result += y * (1.0 / (total + k)) / (x + k)
-    return result + y / total / x
+        factor = ((x + k) * u) * ((total + k) * v)
+        above, below = above * factor + below, below * factor
+    series = 0.5 + (u + v) * _slope(_DIGAMMA, u * u, v * v)
+    return log1p(y * u) + y * v * u * (series + above / below) + y / total / x
 
 
 @inline
