@@ -7,9 +7,11 @@ The ratios go to the table of the PyMC that is installed. Naming some rows only 
 
 import os
 import platform
+import re
 import sys
 import warnings
 from importlib.metadata import version
+from pathlib import Path
 
 import numpy as np
 
@@ -37,7 +39,9 @@ def table(groups):
 
 def setting():
     packages = ", ".join(f"{x} {version(x.lower())}" for x in ("PyMC", "nutpie", "Numba"))
-    machine = f"{os.cpu_count()} cores, {platform.system()} on {platform.machine()}"
+    cpuinfo = Path("/proc/cpuinfo")
+    named = re.findall(r"model name\s*: (.+)", cpuinfo.read_text()) if cpuinfo.exists() else []
+    machine = f"{platform.system()}, {os.cpu_count()} cores of {[*named, platform.machine()][0]}"
     return f"{packages}, Python {platform.python_version()}; {machine}.\n\n"
 
 
