@@ -12,7 +12,7 @@ test: $(VENV)/.test
 	$(BIN)/pytest -n 2 --dist worksteal -m 'not slow'
 
 test-slow: $(VENV)/.test
-	$(BIN)/pytest -n 2 --dist worksteal -m slow
+	$(BIN)/pytest -n 2 --dist worksteal -m slow $(PYTEST_FLAGS)
 
 lint: $(VENV)/.dev
 	$(BIN)/ruff check .

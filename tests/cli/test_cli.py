@@ -118,6 +118,7 @@ def test_the_flags_have_the_functions_defaults():
         assert given.items() <= wanted.items()
 
 
+@pytest.mark.slow
 def test_help_and_ml_import_no_pymc_and_a_second_run_compiles_nothing(file, tmp_path):
     arguments = ["fit", "-", "--ml-only", "--format", "csv", "--out", str(tmp_path)]
     code = f"""

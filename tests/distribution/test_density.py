@@ -82,6 +82,7 @@ def test_the_log_partition_has_forward_mode():
     np.testing.assert_allclose(product, dense_information(a, b) @ v, rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("mode", BACKENDS)
 def test_batches_broadcast(mode):
     a, b, _ = simulated("paper", N)

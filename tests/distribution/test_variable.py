@@ -77,6 +77,7 @@ def test_predictive_draws_take_the_form_of_the_data():
     np.testing.assert_allclose(sums[:5], expected, rtol=0.1)
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::RuntimeWarning:arviz")  # R-hat of the constant non-edges
 def test_a_latent_graph_is_sampled_from_its_own_distribution():
     with pm.Model():

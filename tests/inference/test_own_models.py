@@ -85,6 +85,7 @@ def test_a_non_centred_model_with_a_covariate():
     assert result.idata["posterior"]["a"].dims == ("chain", "draw", "node")
 
 
+@pytest.mark.slow
 def test_a_centred_hierarchy_has_no_map_and_is_sampled_all_the_same():
     with pm.Model() as model:
         a = pm.LogNormal("a", pm.Normal("mu", 0, 5), pm.HalfNormal("sigma"), shape=30)
@@ -113,6 +114,7 @@ def test_data_containers_are_read_afresh_and_reduced_before_sampling(tmp_path):
     assert loaded.compare().equals(result.compare())
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "options",
     [
@@ -136,6 +138,7 @@ def test_pymcs_samplers_take_the_distribution_and_the_start(options):
     assert total == pytest.approx(scipy_logp(W, draw["send"], draw["resist"]), rel=1e-9)
 
 
+@pytest.mark.slow
 def test_variational_inference():
     with plain_model():
         start = bg.ml_initvals()

@@ -40,6 +40,7 @@ def test_value_and_both_derivatives_on_every_backend_after_pickling(mode, edges)
     np.testing.assert_allclose(forward, difference, rtol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("mode", "shape"), [*((mode, (3, 2 * N)) for mode in BACKENDS), ("NUMBA", (None, None))]
 )
