@@ -41,7 +41,8 @@ def setting():
     packages = ", ".join(f"{x} {version(x.lower())}" for x in ("PyMC", "nutpie", "Numba"))
     cpuinfo = Path("/proc/cpuinfo")
     named = re.findall(r"model name\s*: (.+)", cpuinfo.read_text()) if cpuinfo.exists() else []
-    machine = f"{platform.system()}, {os.cpu_count()} cores of {[*named, platform.machine()][0]}"
+    processor = named[0] if named else platform.machine()
+    machine = f"{platform.system()}, {os.cpu_count()} cores of {processor}"
     return f"{packages}, Python {platform.python_version()}; {machine}.\n\n"
 
 

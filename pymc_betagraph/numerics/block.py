@@ -19,7 +19,7 @@ import numpy as np
 from pymc_betagraph.numerics.jit import Floats, Ints, kernel, summing_kernel
 from pymc_betagraph.numerics.logarithm import split
 
-TERMS = 18
+TERMS = 18  # a multiple of 6: the loops take two or three degrees at a time, unchecked
 PER_OCTAVE = 3
 STEP = math.log(2.0) / PER_OCTAVE
 # Values from 2**-REACH to 2**REACH may enter a block. Beyond, t**2 could overflow.
@@ -33,6 +33,7 @@ _NODES = np.exp2(np.arange(_FIRST_NODE, PER_OCTAVE * (REACH + ABOVE)) / PER_OCTA
 _SATURATION = -np.expm1(-_NODES)
 # The table covers t * 2**octave from 2**-54, where exp(-x t) is 1 - x t, up to 2**ABOVE.
 _TABLE_START, _TABLE_END = -54 * PER_OCTAVE, ABOVE * PER_OCTAVE
+_TABLE_WIDTH = _TABLE_END - _TABLE_START
 
 
 def _chebyshev_tables() -> tuple[Floats, Ints]:
@@ -117,7 +118,7 @@ def _add_rows(moments: Floats, table: int, offset: int, out: Floats) -> None:
     """Add Σ_d moments_d table[d, offset + k] to each out_k that the table covers."""
     for d in range(0, TERMS, 3):
         first, second, third = moments[d], moments[d + 1], moments[d + 2]
-        for column in range(max(_NEEDED_FROM[d], offset), _TABLE_END - _TABLE_START):
+        for column in range(max(_NEEDED_FROM[d], offset), _TABLE_WIDTH):
             at = np.uint64(column)
             out[np.uint64(column - offset)] += (
                 first * _TABLES[table, d, at]
@@ -131,7 +132,7 @@ def _project(density: Floats, offset: int, series: Floats) -> None:
     """Set series_d to Σ_k density_k table[d, offset + k], over the k that the table covers."""
     for d in range(0, TERMS, 3):
         first = second = third = 0.0
-        for column in range(max(_NEEDED_FROM[d], offset), _TABLE_END - _TABLE_START):
+        for column in range(max(_NEEDED_FROM[d], offset), _TABLE_WIDTH):
             at, weight = np.uint64(column), density[np.uint64(column - offset)]
             first += weight * _TABLES[0, d, at]
             second += weight * _TABLES[0, d + 1, at]
@@ -179,7 +180,7 @@ def spectrum(block: Block, side: Side, weights: Floats, complement: bool) -> Flo
         for k in range(-offset):
             result[k] += total * block.t[k] if complement else moments[0]
         if complement:
-            for k in range(_TABLE_END - _TABLE_START - offset, size):
+            for k in range(_TABLE_WIDTH - offset, size):
                 result[k] += moments[0]
     return result
 
