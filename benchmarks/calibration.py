@@ -20,7 +20,7 @@ from scipy import stats
 import pymc_betagraph as bg
 from benchmarks.measure import markdown
 from benchmarks.page import DOCS, publish
-from pymc_betagraph.data.simulate import log_weights
+from pymc_betagraph.graph.simulate import log_weights
 from tests.helpers import REGIMES, parameters
 
 # By the number of nodes. A posterior costs a compilation, so there are fewer of them.

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 
 import pymc_betagraph as bg
-from pymc_betagraph.data.graph import edge_list
+from pymc_betagraph.graph.graph import edge_list
 from pymc_betagraph.numerics.edges import EdgeSet
 from pymc_betagraph.numerics.partition import log_partition
 from tests.helpers import DATA, TABLES, parameters, simulated
@@ -35,7 +35,7 @@ def models(graph):
     """The default model, the same with `pm.Beta` on every edge, and the ML start of both."""
     import pymc as pm
 
-    from pymc_betagraph.inference.priors import build_model, prior_settings
+    from pymc_betagraph.models.paper.prior import build_model, prior_settings
 
     ml = bg.fit_ml(graph)
     prior, (rows, cols, weights) = prior_settings("weak", ml), edge_list(graph, "The baseline")

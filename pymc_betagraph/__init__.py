@@ -17,19 +17,19 @@ if TYPE_CHECKING:
     from pymc_betagraph.checks.edges import edge_table
     from pymc_betagraph.checks.influence import influence
     from pymc_betagraph.checks.predictive import check_fit
-    from pymc_betagraph.data.convert import as_graph
-    from pymc_betagraph.data.examples import load_example
-    from pymc_betagraph.data.graph import Graph
-    from pymc_betagraph.data.read import read_graph
-    from pymc_betagraph.data.simulate import simulate
-    from pymc_betagraph.data.statistics import Statistics
     from pymc_betagraph.distribution import BetaGraph
+    from pymc_betagraph.files.examples import load_example
+    from pymc_betagraph.files.read import read_graph
+    from pymc_betagraph.graph.graph import Graph
+    from pymc_betagraph.graph.simulate import simulate
+    from pymc_betagraph.graph.statistics import Statistics
     from pymc_betagraph.inference.fit import fit
     from pymc_betagraph.inference.ml import MLResult, fit_ml
     from pymc_betagraph.inference.pointwise import log_likelihood, loo
     from pymc_betagraph.inference.result import FitResult, load
     from pymc_betagraph.inference.start import ml_initvals
     from pymc_betagraph.ops.estimate import ml_estimate
+    from pymc_betagraph.tables.convert import as_graph
     from pymc_betagraph.views.diagnostics import plot_checks, plot_qq, plot_residuals
     from pymc_betagraph.views.estimates import plot_comparison, plot_nodes, plot_recovery
     from pymc_betagraph.views.report import write_report
@@ -77,12 +77,12 @@ _MODULES = {
     "checks.edges": ("edge_table",),
     "checks.influence": ("influence",),
     "checks.predictive": ("check_fit",),
-    "data.convert": ("as_graph",),
-    "data.examples": ("load_example",),
-    "data.graph": ("Graph",),
-    "data.read": ("read_graph",),
-    "data.simulate": ("simulate",),
-    "data.statistics": ("Statistics",),
+    "tables.convert": ("as_graph",),
+    "files.examples": ("load_example",),
+    "graph.graph": ("Graph",),
+    "files.read": ("read_graph",),
+    "graph.simulate": ("simulate",),
+    "graph.statistics": ("Statistics",),
     "distribution": ("BetaGraph",),
     "inference.fit": ("fit",),
     "inference.ml": ("MLResult", "fit_ml"),

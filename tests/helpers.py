@@ -43,7 +43,7 @@ def expected_ml(name):
 def parameters(regime, n, seed=0):
     """True a and b. The migration regime repeats the paper's table as often as needed."""
     if regime == "migration":
-        from pymc_betagraph.data.examples import published_estimates
+        from pymc_betagraph.files.examples import published_estimates
 
         table = published_estimates()
         return np.resize(table["a"].to_numpy(), n), np.resize(table["b"].to_numpy(), n)

@@ -8,10 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_betagraph.data.graph import Graph, edge_index, edge_list
-from pymc_betagraph.data.labels import texts
 from pymc_betagraph.errors import InputError, name_some, warn
+from pymc_betagraph.graph.graph import Graph, edge_index, edge_list
 from pymc_betagraph.numerics.jit import Floats, Ints
+from pymc_betagraph.tables.labels import texts
 
 PREFIX = "covariate"
 

@@ -17,7 +17,7 @@ from pymc_betagraph.checks.residuals import (
     quantile_residuals,
 )
 from pymc_betagraph.checks.results import ml_of, posterior_draws, refitted
-from pymc_betagraph.data.graph import EdgeList, Graph, edge_index, edge_list, edge_statistics
+from pymc_betagraph.graph.graph import EdgeList, Graph, edge_index, edge_list, edge_statistics
 from pymc_betagraph.inference.ml import MLResult
 from pymc_betagraph.numerics.components import split_components
 from pymc_betagraph.numerics.jit import Floats

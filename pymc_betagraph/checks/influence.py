@@ -9,8 +9,6 @@ import numpy as np
 import pandas as pd
 
 from pymc_betagraph.checks.results import ml_of
-from pymc_betagraph.data.graph import Graph, edge_index, edge_list
-from pymc_betagraph.data.labels import as_text
 from pymc_betagraph.errors import (
     ConvergenceError,
     InputError,
@@ -18,11 +16,13 @@ from pymc_betagraph.errors import (
     check_choice,
     name_some,
 )
+from pymc_betagraph.graph.graph import Graph, edge_index, edge_list
 from pymc_betagraph.inference.ml import MLResult, components_of, estimate_of
 from pymc_betagraph.numerics.components import Components
 from pymc_betagraph.numerics.covariance import first_order_bias
 from pymc_betagraph.numerics.jit import Floats
 from pymc_betagraph.numerics.solver import solve_information
+from pymc_betagraph.tables.labels import as_text
 
 if TYPE_CHECKING:
     from pymc_betagraph.inference.result import FitResult

@@ -6,7 +6,7 @@ import numpy as np
 from scipy.stats import rankdata
 
 from pymc_betagraph.checks.dyads import Dyads
-from pymc_betagraph.data.graph import Graph, edge_list
+from pymc_betagraph.graph.graph import Graph, edge_list
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 
 # Fewer values than this say nothing of a correlation or a spread.

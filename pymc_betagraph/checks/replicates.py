@@ -17,8 +17,8 @@ from pymc_betagraph.checks.residuals import (
     recorded,
 )
 from pymc_betagraph.checks.results import posterior_draws, refitted
-from pymc_betagraph.data.graph import EdgeList, Graph, censored_pairs, edge_list
-from pymc_betagraph.data.simulate import log_weights
+from pymc_betagraph.graph.graph import EdgeList, Graph, censored_pairs, edge_list
+from pymc_betagraph.graph.simulate import log_weights
 from pymc_betagraph.inference.ml import MLResult, components_of, estimate_of
 from pymc_betagraph.numerics.components import split_components
 from pymc_betagraph.numerics.edges import EdgeSet

@@ -7,23 +7,12 @@ from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from cyclopts import App, CycloptsError, Parameter
+from cyclopts import CycloptsError, Parameter
 
-from pymc_betagraph import __version__
-from pymc_betagraph.data.options import ReadOptions, flag
+from pymc_betagraph.cli.app import Switch, app
 from pymc_betagraph.errors import BetaGraphError, InputError
 from pymc_betagraph.output import say
-
-Switch = Annotated[bool, Parameter(negative=(), show_default=False)]
-
-app = App(
-    name="betagraph",
-    help="Fit a graph with beta-distributed weights to a table of flows.",
-    version=__version__,
-    default_parameter=Parameter(negative_none=()),
-    result_action="return_value",
-    suppress_keyboard_interrupt=False,
-)
+from pymc_betagraph.tables.options import ReadOptions, flag
 
 
 @dataclass(frozen=True, kw_only=True)

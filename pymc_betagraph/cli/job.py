@@ -15,8 +15,8 @@ import numpy as np
 import pandas as pd
 
 import pymc_betagraph as bg
-from pymc_betagraph.data.graph import describe_size
 from pymc_betagraph.errors import BetaGraphWarning, InputError, name_some
+from pymc_betagraph.graph.graph import describe_size
 from pymc_betagraph.inference.ml import check_prob
 from pymc_betagraph.numerics.jit import when_compiling
 from pymc_betagraph.output import printable, say, whole_file

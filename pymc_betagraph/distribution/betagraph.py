@@ -11,8 +11,6 @@ from pymc.distributions.shape_utils import convert_dims, convert_shape, rv_size_
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
-from pymc_betagraph.data.graph import Graph, graph_from_statistics
-from pymc_betagraph.data.statistics import Statistics, as_edge_set, read_edge_set
 from pymc_betagraph.distribution import density, shapes  # noqa: F401  (density registers itself)
 from pymc_betagraph.distribution.layout import (
     Layout,
@@ -25,6 +23,8 @@ from pymc_betagraph.distribution.layout import (
 from pymc_betagraph.distribution.random import BetaGraphRV, beta_graph_rv, inside
 from pymc_betagraph.distribution.transform import EdgeLogOdds
 from pymc_betagraph.errors import InputError
+from pymc_betagraph.graph.graph import Graph, graph_from_statistics
+from pymc_betagraph.graph.statistics import Statistics, as_edge_set, read_edge_set
 
 
 class BetaGraph(pm.Continuous):

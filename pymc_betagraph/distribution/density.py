@@ -13,9 +13,9 @@ from pymc.logprob.abstract import _logprob
 from pytensor.graph.basic import Constant
 from pytensor.tensor import TensorVariable
 
-from pymc_betagraph.data.graph import EdgeList, edge_statistics
 from pymc_betagraph.distribution.layout import Layout, graph_value
 from pymc_betagraph.distribution.random import BetaGraphRV, sum_by_node
+from pymc_betagraph.graph.graph import EdgeList, edge_statistics
 from pymc_betagraph.numerics.edges import EdgeSet
 from pymc_betagraph.numerics.jit import Floats
 from pymc_betagraph.ops.base import stack_sides

@@ -10,9 +10,9 @@ import pandas as pd
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_betagraph.data.graph import Graph, edge_list
-from pymc_betagraph.data.statistics import as_edge_set
 from pymc_betagraph.errors import InputError
+from pymc_betagraph.graph.graph import Graph, edge_list
+from pymc_betagraph.graph.statistics import as_edge_set
 from pymc_betagraph.numerics.edges import EdgeSet
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 

@@ -8,8 +8,6 @@ from typing import Any
 import numpy as np
 from pytensor.tensor import TensorVariable
 
-from pymc_betagraph.data.graph import Graph, graph_from_edges
-from pymc_betagraph.data.statistics import Statistics, as_edge_set
 from pymc_betagraph.distribution.layout import Layout, check_weights, graph_value
 from pymc_betagraph.distribution.random import BetaGraphRV
 from pymc_betagraph.distribution.shapes import (
@@ -19,6 +17,8 @@ from pymc_betagraph.distribution.shapes import (
     node_labels,
 )
 from pymc_betagraph.errors import InputError, name_some
+from pymc_betagraph.graph.graph import Graph, graph_from_edges
+from pymc_betagraph.graph.statistics import Statistics, as_edge_set
 from pymc_betagraph.numerics.jit import Floats
 
 

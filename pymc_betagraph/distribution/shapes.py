@@ -12,8 +12,8 @@ from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import explicit_graph_inputs
 from pytensor.tensor import TensorVariable
 
-from pymc_betagraph.data.graph import Graph
 from pymc_betagraph.errors import InputError
+from pymc_betagraph.graph.graph import Graph
 
 # For graphs that run once or a few times, where compiling would take longer than it saves.
 INTERPRETED = Mode(linker="py", optimizer=None)

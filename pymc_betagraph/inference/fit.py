@@ -17,16 +17,16 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
 from pymc_betagraph import compat
-from pymc_betagraph.data.convert import as_graph
-from pymc_betagraph.data.graph import Graph
 from pymc_betagraph.distribution.observed import Observed, only_graph
 from pymc_betagraph.errors import InputError, check_choice, name_some, warn
+from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.inference.geometry import LogpAndGradient, find_mode, whitening_at
-from pymc_betagraph.inference.priors import PRIORS, build_model, node_dims, prior_settings
 from pymc_betagraph.inference.result import FitResult, Names, sampling_notices
 from pymc_betagraph.inference.sampling import Sampler, Settings
 from pymc_betagraph.inference.space import Space
 from pymc_betagraph.inference.start import matching_point, ml_targets, ml_through_op
+from pymc_betagraph.models.paper.prior import PRIORS, build_model, node_dims, prior_settings
+from pymc_betagraph.tables.convert import as_graph
 
 
 def fit(

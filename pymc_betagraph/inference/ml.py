@@ -11,8 +11,6 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from pymc_betagraph.data.convert import as_graph
-from pymc_betagraph.data.graph import Graph, describe_size
 from pymc_betagraph.errors import (
     ConvergenceError,
     InputError,
@@ -20,10 +18,12 @@ from pymc_betagraph.errors import (
     name_some,
     warn,
 )
+from pymc_betagraph.graph.graph import Graph, describe_size
 from pymc_betagraph.numerics import covariance, solver
 from pymc_betagraph.numerics.censoring import refuse_censored
 from pymc_betagraph.numerics.components import Components, split_components
 from pymc_betagraph.numerics.jit import Bools, Floats
+from pymc_betagraph.tables.convert import as_graph
 
 Method = Literal["accelerated", "plain"]
 

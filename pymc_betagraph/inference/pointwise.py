@@ -12,10 +12,10 @@ from pymc.pytensorf import compile as compile_pymc
 from pytensor.graph.replace import vectorize_graph
 
 from pymc_betagraph import compat
-from pymc_betagraph.data.graph import Graph, edge_list
 from pymc_betagraph.distribution.layout import edge_labels
 from pymc_betagraph.distribution.observed import only_graph
 from pymc_betagraph.errors import InputError, warn
+from pymc_betagraph.graph.graph import Graph, edge_list
 from pymc_betagraph.inference.result import FitResult, names_of, parameter_draws
 from pymc_betagraph.numerics.censoring import censored_terms
 from pymc_betagraph.numerics.jit import Floats

@@ -12,11 +12,11 @@ import pandas as pd
 import xarray as xr
 
 from pymc_betagraph import compat
-from pymc_betagraph.data.graph import Graph, describe_size
 from pymc_betagraph.errors import name_some
+from pymc_betagraph.graph.graph import Graph, describe_size
 from pymc_betagraph.inference import compare, storage
 from pymc_betagraph.inference.ml import MLResult, ml_notices
-from pymc_betagraph.inference.priors import build_model
+from pymc_betagraph.models.paper.prior import build_model
 from pymc_betagraph.numerics.jit import Floats
 
 

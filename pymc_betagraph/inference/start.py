@@ -14,10 +14,10 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 from scipy.optimize import minimize
 
-from pymc_betagraph.data.graph import Graph
 from pymc_betagraph.distribution.observed import Observed, observed_graphs
 from pymc_betagraph.distribution.shapes import INTERPRETED
 from pymc_betagraph.errors import InputError
+from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.inference.ml import MLResult, estimate_of, fit_ml, ml_result
 from pymc_betagraph.inference.space import Space
 from pymc_betagraph.numerics import solver

@@ -10,9 +10,9 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from pymc_betagraph.data.graph import EdgeList, Graph, edge_list
-from pymc_betagraph.data.statistics import Statistics
 from pymc_betagraph.errors import InputError
+from pymc_betagraph.graph.graph import EdgeList, Graph, edge_list
+from pymc_betagraph.graph.statistics import Statistics
 from pymc_betagraph.inference.ml import MLResult, estimate_of
 from pymc_betagraph.numerics.edges import Censored, EdgeSet, Pairs
 from pymc_betagraph.output import whole_file

@@ -11,8 +11,8 @@ import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_betagraph.compat import Optional
-from pymc_betagraph.data.statistics import as_edge_set, read_edge_set
 from pymc_betagraph.errors import InputError
+from pymc_betagraph.graph.statistics import as_edge_set, read_edge_set
 from pymc_betagraph.numerics import solver
 from pymc_betagraph.numerics.censoring import refuse_censored
 from pymc_betagraph.numerics.components import Components, split_components

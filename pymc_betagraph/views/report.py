@@ -17,8 +17,8 @@ from pymc_betagraph import __version__
 from pymc_betagraph.checks.edges import edge_table
 from pymc_betagraph.checks.predictive import check_fit
 from pymc_betagraph.checks.results import ml_of
-from pymc_betagraph.data.graph import describe_size
 from pymc_betagraph.errors import InputError
+from pymc_betagraph.graph.graph import describe_size
 from pymc_betagraph.inference.ml import MLResult, check_prob, ml_notices
 from pymc_betagraph.output import printable, whole_file
 from pymc_betagraph.views import diagnostics

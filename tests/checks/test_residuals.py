@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 from pymc_betagraph.checks.residuals import log_tails, observations, quantile_residuals, recorded
-from pymc_betagraph.data.simulate import log_weights
+from pymc_betagraph.graph.simulate import log_weights
 
 
 def exact_log_cdf(a, b, x):

@@ -13,7 +13,7 @@ from distributed import Client, LocalCluster, get_task_stream
 from scipy import sparse
 
 import pymc_betagraph as bg
-from pymc_betagraph.data import limits
+from pymc_betagraph.graph import limits
 from tests.data.tables import (
     WITH_TOTALS,
     assert_same_statistics,
@@ -45,7 +45,7 @@ def in_pieces(monkeypatch):
         sizes = {"files.decode.CHUNK_SIZE": 2000, "matrix.BLOCK_CELLS": 300}
         sizes |= {"frames.BATCH_ROWS": 300, "read.BATCH_ROWS": 300, "limits.KEPT_EDGES": kept}
         for name, size in sizes.items():
-            monkeypatch.setattr(f"pymc_betagraph.data.{name}", size)
+            monkeypatch.setattr(f"pymc_betagraph.tables.{name}", size)
 
     return shrink
 

@@ -6,7 +6,7 @@ from numpy.testing import assert_array_equal
 from scipy import special, stats
 
 import pymc_betagraph as bg
-from pymc_betagraph.data.simulate import log_weights
+from pymc_betagraph.graph.simulate import log_weights
 from tests.helpers import random_mask
 
 

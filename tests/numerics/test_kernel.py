@@ -3,7 +3,7 @@ import numpy as np
 import pytest
 from scipy import special
 
-from pymc_betagraph.data.statistics import as_edge_set
+from pymc_betagraph.graph.statistics import as_edge_set
 from pymc_betagraph.numerics.censoring import censored_terms
 from pymc_betagraph.numerics.edges import Censored, EdgeSet
 from pymc_betagraph.numerics.information import information, multiply

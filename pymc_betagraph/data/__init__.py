@@ -1,1 +1,0 @@
-"""Labels and files: graphs, their statistics, readers and examples."""

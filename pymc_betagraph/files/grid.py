@@ -1,0 +1,160 @@
+"""The cells of a sheet or a text file, and where each one stands."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass, replace
+from typing import Any
+
+import numpy as np
+
+from pymc_betagraph.errors import InputError
+from pymc_betagraph.graph import limits
+from pymc_betagraph.numerics.jit import Floats, Ints
+from pymc_betagraph.tables.notes import several
+from pymc_betagraph.tables.numbers import EMPTY, NumberReader, as_arrow, classify
+from pymc_betagraph.tables.options import flag
+
+_REMARK = re.compile(r"(?i)(sources?|(foot)?notes?|quelle|fuente|anmerkung)\s*:|[#*%]+(\s|$)|©")
+_RANGE = re.compile(r"([A-Z]{1,3})([1-9]\d*):([A-Z]{1,3})([1-9]\d*)")
+
+
+@dataclass(frozen=True)
+class Grid:
+    """A rectangle of cells without padding. No row is empty.
+
+    `lines` and `columns` are the places in the file, and `widths` each row's cells there.
+    `typed` holds the cells that a workbook stores as numbers, and is NaN elsewhere.
+    """
+
+    text: Any
+    kinds: Any
+    lines: Ints
+    widths: Ints
+    columns: Ints
+    typed: Floats | None = None
+    separator: str = ""
+
+    @classmethod
+    def of(
+        cls,
+        records: Sequence[Sequence[str]],
+        lines: Any,
+        typed: Floats | None = None,
+        separator: str = "",
+    ) -> Grid:
+        """Lay out records of any lengths."""
+        widths = np.array([len(record) for record in records], dtype=np.int64)
+        shape = len(records), int(widths.max(initial=0))
+        check_cells(shape[0] * shape[1])
+        text = np.full(shape, "", dtype=object)
+        text[np.arange(shape[1]) < widths[:, None]] = np.array(
+            [cell.strip() for record in records for cell in record], dtype=object
+        )
+        kinds = classify(as_arrow(text)).reshape(shape)
+        places = np.asarray(lines, dtype=np.int64)
+        grid = cls(text, kinds, places, widths, np.arange(shape[1]), typed, separator)
+        return grid.rows((kinds != EMPTY).any(axis=1))
+
+    def __len__(self) -> int:
+        return len(self.text)
+
+    @property
+    def unit(self) -> str:
+        """What a message calls a row."""
+        return "line" if self.separator else "row"
+
+    def rows(self, chosen: Any) -> Grid:
+        """Some of the rows."""
+        typed = None if self.typed is None else self.typed[chosen]
+        parts = {name: getattr(self, name)[chosen] for name in ("text", "kinds", "lines", "widths")}
+        return replace(self, typed=typed, **parts)
+
+    def take(self, chosen: Any) -> Grid:
+        """Some of the columns, in any order."""
+        typed = None if self.typed is None else self.typed[:, chosen]
+        text, kinds, columns = self.text[:, chosen], self.kinds[:, chosen], self.columns[chosen]
+        return replace(self, text=text, kinds=kinds, columns=columns, typed=typed)
+
+    def within(self, cells: str | None) -> Grid:
+        """The part that a range such as "B5:K14" names."""
+        if cells is None:
+            return self
+        found = _RANGE.fullmatch(re.sub(r"[\s$]", "", cells.upper()))
+        if not found:
+            raise InputError(f"{flag('cells', cells)} is not a range. Write it like 'B5:K14'.")
+        left, right = sorted(_column_number(found[k]) for k in (1, 3))
+        top, bottom = sorted(int(found[k]) for k in (2, 4))
+        widths = np.minimum(self.widths, right + 1) - left
+        grid = replace(self.take(slice(left, right + 1)), widths=widths)
+        filled = (grid.kinds != EMPTY).any(axis=1)
+        if not (grid := grid.rows(filled & (self.lines >= top) & (self.lines <= bottom))):
+            raise InputError(f"The range {flag('cells', cells)} is empty. Check it.")
+        return grid
+
+    def line(self, i: int) -> str:
+        """Name a row for a message."""
+        return f"{self.unit} {self.lines[i]}"
+
+    def column(self, j: int) -> str:
+        """Name a column for a message."""
+        j = int(self.columns[j])
+        return f"column {j + 1 if self.separator else _column_letters(j)}"
+
+    def cell(self, i: int, j: int) -> str:
+        """Name a cell for a message."""
+        if self.separator:
+            return f"{self.line(i)}, {self.column(j)}"
+        return f"cell {_column_letters(int(self.columns[j]))}{self.lines[i]}"
+
+    def quote(self, i: int) -> str:
+        """The start of a row, for a message."""
+        content = ", ".join(cell for cell in self.text[i] if cell)
+        return repr(content if len(content) <= 40 else content[:39] + "…")
+
+    def is_remark(self, i: int) -> bool:
+        """Whether a row starts as a footnote or a comment does."""
+        return bool(_REMARK.match(next(cell for cell in self.text[i] if cell)))
+
+    def is_apart(self, i: int, other: int) -> bool:
+        """Whether an empty line or a remark stands between two rows."""
+        low, high = sorted((i, other))
+        gap = self.lines[high] - self.lines[low] > high - low
+        return bool(gap) or any(map(self.is_remark, range(low + 1, high)))
+
+    def skipped(self, rows: Any, what: str) -> list[str]:
+        """A note on rows that are not part of the table, if there are any."""
+        if not len(rows):
+            return []
+        first = f"{self.line(rows[0])}, {self.quote(rows[0])}"
+        if len(rows) == 1:
+            return [f"Skipped {first}: {what}."]
+        return [f"Skipped {several(len(rows), self.unit)}, the first being {first}: {what}."]
+
+    def values(self, rows: Ints, cols: Any, numbers: NumberReader, ignore: Any = False) -> Floats:
+        """The numbers in a rectangle. Cells where `ignore` is true become blanks."""
+        chosen = np.ix_(rows, cols)
+        typed = np.nan if self.typed is None else self.typed[chosen]
+        text = np.where(ignore | ~np.isnan(typed), "", self.text[chosen])
+        values = numbers.read(
+            as_arrow(text), lambda k: self.cell(rows[k // len(cols)], cols[k % len(cols)])
+        )
+        return np.where(np.isnan(typed), values.reshape(text.shape), typed)
+
+
+def check_cells(count: int) -> None:
+    """Raise if a table has too many cells to hold as text."""
+    if count > limits.TABLE_CELLS:
+        raise InputError(
+            f"The table spans over {limits.TABLE_CELLS:,} cells, which is too many to hold as "
+            "text. Save a matrix as .npy, or an edge list as CSV or Parquet: those are streamed."
+        )
+
+
+def _column_number(letters: str) -> int:
+    return sum((ord(letter) - 64) * 26**k for k, letter in enumerate(reversed(letters))) - 1
+
+
+def _column_letters(number: int) -> str:
+    return (_column_letters(number // 26 - 1) if number >= 26 else "") + chr(65 + number % 26)

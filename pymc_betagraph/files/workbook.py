@@ -1,0 +1,83 @@
+"""From a workbook to the cells of one sheet."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
+
+from pymc_betagraph.errors import InputError, name_some
+from pymc_betagraph.files.grid import Grid, check_cells
+from pymc_betagraph.files.unpack import Opened, check_unpacked
+from pymc_betagraph.tables.labels import as_text, fold, texts
+from pymc_betagraph.tables.numbers import EMPTY, NUMBER
+from pymc_betagraph.tables.options import flag
+
+
+def read_sheet(opened: Opened, sheet: str | None, notes: list[str]) -> Grid:
+    """The cells of the named sheet, or of the only one that holds a table."""
+    content = opened.whole()
+    if isinstance(content, Path):
+        check_unpacked(content.stat().st_size)
+    try:
+        # Given a path, calamine would go by its extension, which may be wrong.
+        with (
+            content.open("rb") if isinstance(content, Path) else content as file,
+            CalamineWorkbook.from_filelike(file) as book,
+        ):
+            name, grid = _only_table(book) if sheet is None else _named(book, as_text(sheet))
+            if len(book.sheet_names) > 1:
+                notes.append(f"Read the sheet {name!r}.")
+            return grid
+    except CalamineError as error:
+        raise InputError(
+            f"Cannot read the workbook: {error}. If it opens in a spreadsheet program, save it "
+            "again without a password and without cells far from the table, or as CSV."
+        ) from None
+
+
+def _named(book: Any, wanted: str) -> tuple[str, Grid]:
+    names = [name for name in book.sheet_names if name == wanted]
+    names = names or [name for name in book.sheet_names if fold(name) == fold(wanted)]
+    if len(names) != 1:
+        raise InputError(
+            f"{flag('sheet', wanted)} is not in the workbook. Its sheets are "
+            f"{name_some(book.sheet_names, 40)}."
+        )
+    return names[0], _cells(book, names[0])
+
+
+def _only_table(book: Any) -> tuple[str, Grid]:
+    names = [
+        sheet.name
+        for sheet in book.sheets_metadata
+        if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
+    ]
+    if len(names) == 1:
+        return names[0], _cells(book, names[0])
+    found = []
+    for name in names:
+        grid = _cells(book, name)
+        rows = ((grid.kinds != EMPTY).sum(axis=1) >= 3) & (grid.kinds == NUMBER).any(axis=1)
+        if rows.sum() >= 2:
+            found.append((name, grid))
+        if len(found) > 1:
+            break
+    if len(found) != 1:
+        raise InputError(
+            f"{'Several sheets hold' if found else 'No sheet seems to hold'} a table. Choose one "
+            f"of {name_some(book.sheet_names, 40)} with {flag('sheet')}."
+        )
+    return found[0]
+
+
+def _cells(book: Any, name: str) -> Grid:
+    sheet = book.get_sheet_by_name(name)
+    bottom, right = sheet.end or (0, 0)
+    check_cells((bottom + 1) * (right + 1))
+    rows = sheet.to_python(skip_empty_area=False)
+    typed = [[cell if type(cell) in (int, float) else np.nan for cell in row] for row in rows]
+    numbers = np.array(typed, dtype=float) if rows else None
+    return Grid.of([texts(row) for row in rows], np.arange(1, len(rows) + 1), numbers)

@@ -1,0 +1,1 @@
+"""What a graph is: its edges, their statistics and their covariates."""

@@ -1,0 +1,1 @@
+"""The paper's model: w_ij ~ Beta(a_i, b_j)."""
