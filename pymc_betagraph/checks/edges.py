@@ -9,16 +9,16 @@ import pandas as pd
 from scipy.special import logsumexp
 from scipy.stats import false_discovery_control
 
-from pymc_betagraph.checks.residuals import (
+from pymc_betagraph.checks.results import ml_of, posterior_draws, refitted
+from pymc_betagraph.graph.graph import EdgeList, Graph, edge_index, edge_list, edge_statistics
+from pymc_betagraph.inference.ml import MLResult
+from pymc_betagraph.models.tails import (
     Observations,
     Tails,
     log_tails,
     observations,
     quantile_residuals,
 )
-from pymc_betagraph.checks.results import ml_of, posterior_draws, refitted
-from pymc_betagraph.graph.graph import EdgeList, Graph, edge_index, edge_list, edge_statistics
-from pymc_betagraph.inference.ml import MLResult
 from pymc_betagraph.numerics.components import split_components
 from pymc_betagraph.numerics.jit import Floats
 from pymc_betagraph.numerics.solver import DEFAULT_TOL

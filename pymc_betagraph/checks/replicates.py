@@ -9,17 +9,17 @@ import numpy as np
 import pandas as pd
 
 from pymc_betagraph.checks.patterns import Patterns
-from pymc_betagraph.checks.residuals import (
+from pymc_betagraph.checks.results import posterior_draws, refitted
+from pymc_betagraph.graph.graph import EdgeList, Graph, censored_pairs, edge_list
+from pymc_betagraph.graph.simulate import log_weights
+from pymc_betagraph.inference.ml import MLResult, components_of, estimate_of
+from pymc_betagraph.models.tails import (
     Observations,
     log_tails,
     observations,
     quantile_residuals,
     recorded,
 )
-from pymc_betagraph.checks.results import posterior_draws, refitted
-from pymc_betagraph.graph.graph import EdgeList, Graph, censored_pairs, edge_list
-from pymc_betagraph.graph.simulate import log_weights
-from pymc_betagraph.inference.ml import MLResult, components_of, estimate_of
 from pymc_betagraph.numerics.components import split_components
 from pymc_betagraph.numerics.edges import EdgeSet
 from pymc_betagraph.numerics.jit import Floats

@@ -51,12 +51,9 @@ class CovariateTables:
     def at(self, rows: Ints, cols: Ints, names: Iterable[str]) -> Columns:
         """The named covariates of these pairs, blank where they are not known."""
         found: Columns = {}
-        listed = None
+        listed = locate_pairs(self.rows, self.cols, rows, cols)
         for name in names:
             if name in self.pairs:
-                listed = (
-                    locate_pairs(self.rows, self.cols, rows, cols) if listed is None else listed
-                )
                 found[name] = take(self.pairs[name], listed)
             elif name in self.senders:
                 found[name] = self.senders[name][rows]
