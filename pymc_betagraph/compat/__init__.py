@@ -7,7 +7,7 @@ from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
 
 from pytensor.gradient import DisconnectedType
-from pytensor.graph.basic import Apply, Variable
+from pytensor.graph.basic import Variable
 from pytensor.graph.op import Op
 
 if TYPE_CHECKING:
@@ -43,10 +43,11 @@ class DifferentiableOp(Op):
         """The Jacobian-vector product."""
         raise NotImplementedError
 
-    if _major("pytensor") >= 3:
+    def infer_shape(self, *arguments: Any) -> list[Any]:
+        """The input shapes come last. Up to PyTensor 3.0, `fgraph` precedes the node."""
+        return self.output_shapes(arguments[-1])
 
-        def infer_shape(self, node: Apply, shapes: Any) -> list[Any]:
-            return self.output_shapes(shapes)
+    if _major("pytensor") >= 3:
 
         def pullback(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Variable]:
             return _or_disconnected(self.reverse(inputs, outputs, _or_none(cotangents)))
@@ -55,9 +56,6 @@ class DifferentiableOp(Op):
             return _or_disconnected(self.forward(inputs, outputs, _or_none(tangents)))
 
     else:
-
-        def infer_shape(self, fgraph: Any, node: Apply, shapes: Any) -> list[Any]:  # type: ignore[misc]
-            return self.output_shapes(shapes)
 
         def L_op(self, inputs: Any, outputs: Any, cotangents: Any) -> list[Variable]:
             return _or_disconnected(self.reverse(inputs, outputs, _or_none(cotangents)))
