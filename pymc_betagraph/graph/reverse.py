@@ -1,0 +1,31 @@
+"""Each edge's reverse edge, which reciprocity joins it to."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from pymc_betagraph.errors import InputError
+from pymc_betagraph.graph.covariates import locate_pairs
+from pymc_betagraph.graph.graph import Graph, edge_list
+from pymc_betagraph.numerics.jit import Ints
+
+
+def reverse_edges(graph: Graph) -> Ints:
+    """The position of the edge that runs back, or -1. Refuses a graph that allows no copula."""
+    rows, cols, _ = edge_list(graph, "Reciprocity")
+    if graph.bipartite:
+        raise InputError(
+            "Reciprocity joins i → j to j → i, but in a graph with two sides no edge runs back. "
+            "Leave it out."
+        )
+    if any(graph.limits):
+        raise InputError(
+            "Reciprocity needs each edge's exact residual, which censoring hides. Leave it out, or "
+            'read the data with boundary="exclude".'
+        )
+    if ((np.diff(rows) == 0) & (np.diff(cols) == 0)).any():
+        raise InputError(
+            "Reciprocity joins each edge to one flow back, but with repeats a pair has several. "
+            'Leave it out, or read the data with duplicates="sum".'
+        )
+    return locate_pairs(rows, cols, cols, rows)
