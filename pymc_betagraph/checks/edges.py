@@ -9,8 +9,9 @@ import pandas as pd
 from scipy.special import logsumexp
 from scipy.stats import false_discovery_control
 
-from pymc_betagraph.checks.results import ml_of, posterior_draws, refitted
+from pymc_betagraph.checks.results import posterior_draws, refitted
 from pymc_betagraph.graph.graph import EdgeList, Graph, edge_index, edge_list, edge_statistics
+from pymc_betagraph.inference.draws import ml_of
 from pymc_betagraph.inference.ml import MLResult
 from pymc_betagraph.models.tails import (
     Observations,

@@ -13,10 +13,10 @@ import pandas as pd
 from pymc_betagraph.checks.covariates import edge_covariates
 from pymc_betagraph.checks.patterns import Patterns
 from pymc_betagraph.checks.replicates import bootstrap, posterior_predictive
-from pymc_betagraph.checks.results import ml_of
 from pymc_betagraph.checks.verdict import verdict
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import edge_list
+from pymc_betagraph.inference.draws import ml_of
 from pymc_betagraph.inference.ml import MLResult, check_prob
 
 if TYPE_CHECKING:

@@ -12,7 +12,8 @@ from pymc_betagraph.checks.patterns import Patterns
 from pymc_betagraph.checks.results import posterior_draws, refitted
 from pymc_betagraph.graph.graph import EdgeList, Graph, censored_pairs, edge_list
 from pymc_betagraph.graph.simulate import log_weights
-from pymc_betagraph.inference.ml import MLResult, components_of, estimate_of
+from pymc_betagraph.inference.ml import MLResult, fitted
+from pymc_betagraph.models.paper.problem import problem_of
 from pymc_betagraph.models.tails import (
     Observations,
     log_tails,
@@ -55,7 +56,7 @@ def bootstrap(
     systematically from graphs drawn from the truth. Drawing once more, from the refits, shows
     that drift, which is then taken off.
     """
-    graph, theta = ml.graph, estimate_of(ml, corrected=False)
+    graph, theta = ml.graph, fitted(ml).maximum
     rows, cols, weights = edge_list(graph, "check_fit")
     a, b = np.split(theta, [len(graph.senders)])
     data = patterns.measure(_randomised(a[rows], b[cols], observations(weights, graph.limits), rng))
@@ -83,7 +84,7 @@ class _Redraw:
     """Draws a graph on the data's pairs, censors it like the data, and refits it."""
 
     def __init__(self, graph: Graph, rng: np.random.Generator) -> None:
-        self._graph, self._parts, self._rng = graph, components_of(graph), rng
+        self._graph, self._parts, self._rng = graph, problem_of(graph).parts, rng
 
     def __call__(self, theta: Floats) -> tuple[Floats, Floats]:
         """The refit and its residuals, which are NaN where it or `theta` has no estimate."""

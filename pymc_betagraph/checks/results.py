@@ -6,25 +6,12 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 
-from pymc_betagraph.errors import InputError
-from pymc_betagraph.inference.ml import MLResult
 from pymc_betagraph.numerics import solver
 from pymc_betagraph.numerics.components import Components
 from pymc_betagraph.numerics.jit import Floats
 
 if TYPE_CHECKING:
     from pymc_betagraph.inference.result import FitResult
-
-
-def ml_of(result: MLResult | FitResult, purpose: str) -> MLResult:
-    """The ML fit in a result, or an error that says what `purpose` takes."""
-    ml = getattr(result, "ml", result)
-    if not isinstance(ml, MLResult):
-        raise InputError(
-            f"{purpose} takes the result of `fit` or `fit_ml`, not a {type(result).__name__}. "
-            "Fit the data first."
-        )
-    return ml
 
 
 def posterior_draws(result: FitResult, most: int) -> tuple[Floats, Floats]:

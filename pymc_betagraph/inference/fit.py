@@ -21,11 +21,13 @@ from pymc_betagraph.distribution.observed import Observed, only_graph
 from pymc_betagraph.errors import InputError, check_choice, name_some, warn
 from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.inference.geometry import LogpAndGradient, find_mode, whitening_at
+from pymc_betagraph.inference.ml import fitted
 from pymc_betagraph.inference.result import FitResult, Names, sampling_notices
 from pymc_betagraph.inference.sampling import Sampler, Settings
 from pymc_betagraph.inference.space import Space
 from pymc_betagraph.inference.start import matching_point, ml_targets, ml_through_op
-from pymc_betagraph.models.paper.prior import PRIORS, build_model, node_dims, prior_settings
+from pymc_betagraph.models.paper.prior import PRIORS, node_dims
+from pymc_betagraph.models.priors import build_model, prior_settings
 from pymc_betagraph.tables.convert import as_graph
 
 
@@ -83,8 +85,8 @@ def fit(
     else:
         check_choice("prior", prior or "weak", PRIORS)
         ml = ml_through_op(as_graph(data, **options), correct_bias)
-        stored_prior = prior_settings(prior or "weak", ml)
-        model = build_model(stored_prior, ml)
+        stored_prior = prior_settings(fitted(ml), prior)
+        model = build_model(stored_prior, fitted(ml))
         observed = only_graph(model)
 
     space = Space(model)

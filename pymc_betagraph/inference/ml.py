@@ -11,125 +11,169 @@ from typing import Any, Literal
 import numpy as np
 import pandas as pd
 
-from pymc_betagraph.errors import (
-    ConvergenceError,
-    InputError,
-    NoEstimateError,
-    name_some,
-    warn,
-)
+from pymc_betagraph.errors import InputError, warn
 from pymc_betagraph.graph.graph import Graph, describe_size
-from pymc_betagraph.numerics import covariance, solver
-from pymc_betagraph.numerics.censoring import refuse_censored
-from pymc_betagraph.numerics.components import Components, split_components
-from pymc_betagraph.numerics.jit import Bools, Floats
+from pymc_betagraph.models import fitting
+from pymc_betagraph.models.base import Estimate
+from pymc_betagraph.models.narrow import too_narrow
+from pymc_betagraph.models.paper.ml import fit_paper
+from pymc_betagraph.numerics import solver
+from pymc_betagraph.numerics.jit import Floats
 from pymc_betagraph.tables.convert import as_graph
 
 Method = Literal["accelerated", "plain"]
-
-# Below this many edges the bias is no longer a small, first-order effect.
-FEW_EDGES = 5
+Errors = Literal["model", "robust"]
 
 
-@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+@dataclass(frozen=True, eq=False, repr=False)
 class MLResult:
-    """What `fit_ml` returns. A node without an estimate has NaN.
+    """What `fit_ml` returns. A node or a term without an estimate has NaN."""
 
-    Attributes
-    ----------
-    graph : Graph
-        The data.
-    iterations : int
-        The solver's steps, in the component that took most.
-    method : str
-    bias_corrected : bool
-    """
+    _estimate: Estimate
 
-    graph: Graph
-    _theta: Floats
-    _maximum: Floats
-    iterations: int
-    method: str = "accelerated"
-    bias_corrected: bool = False
+    @property
+    def graph(self) -> Graph:
+        """The data."""
+        return self._estimate.graph
+
+    @property
+    def formula(self) -> str | None:
+        """The gravity model's formula, or None for the paper's model."""
+        return self._estimate.formula
+
+    @property
+    def reciprocity(self) -> bool:
+        """Whether the two directions of a pair may correlate."""
+        return self._estimate.reciprocity
+
+    @property
+    def errors(self) -> str:
+        """Which standard errors the result shows: "model" or "robust"."""
+        return self._estimate.errors
+
+    @property
+    def iterations(self) -> int:
+        """The solver's steps, in the component that took most."""
+        return self._estimate.iterations
+
+    @property
+    def method(self) -> str:
+        """The solver's method."""
+        return self._estimate.method
+
+    @property
+    def bias_corrected(self) -> bool:
+        """Whether the first-order bias was removed."""
+        return self._estimate.bias_corrected
 
     @property
     def a(self) -> pd.Series:
-        """How much each node sends."""
-        return by_label(self.graph, self._theta, "{}")[0]
+        """How much each node sends. With a formula, the one shape of the lower tail."""
+        return self._series("a", self._estimate.values, "a")
 
     @property
     def b(self) -> pd.Series:
-        """How much each node resists receiving."""
-        return by_label(self.graph, self._theta, "{}")[1]
+        """How much each node resists receiving. With a formula, the one shape of the upper tail."""
+        return self._series("b", self._estimate.values, "b")
 
     @property
     def se_a(self) -> pd.Series:
         """The standard errors of `a`, computed on first use."""
-        return by_label(self.graph, self._errors, "se_{}")[0]
+        return self._series("a", self._estimate.standard_errors(), "se_a")
 
     @property
     def se_b(self) -> pd.Series:
         """The standard errors of `b`, computed on first use."""
-        return by_label(self.graph, self._errors, "se_{}")[1]
+        return self._series("b", self._estimate.standard_errors(), "se_b")
 
     @cached_property
     def loglik(self) -> float:
-        """The log-likelihood at its maximum, over the components that have one."""
-        t = self.graph.statistics.stacked
-        pieces = covariance.estimated(self._maximum, components_of(self.graph))
-        return float(sum(solver.evaluate(x, t[part.nodes], part).loglik for x, part in pieces))
+        """The log-likelihood at its maximum, over the edges whose ends have an estimate."""
+        return self._estimate.log_likelihood()
+
+    @property
+    def notices(self) -> list[str]:
+        """In plain words: missing or infinite estimates, and intervals that are too narrow."""
+        narrow = too_narrow(self._estimate) if self.errors == "model" else []
+        return [*self._estimate.notices(), *narrow]
 
     def summary(self, *, prob: float = 0.95) -> pd.DataFrame:
-        """A row per parameter and node, with the interval ml * exp(± z * ml_se / ml) at `prob`."""
+        """A row per parameter and node, with its interval at `prob`.
+
+        That is ml * exp(± z * ml_se / ml) for a and b, and ml ± z * ml_se for the rest.
+        ``attrs["errors"]`` says which standard errors these are.
+        """
         check_prob(prob)
-        with np.errstate(over="ignore"):
-            factor = np.exp(NormalDist().inv_cdf(0.5 + prob / 2) * self._errors / self._theta)
-        columns = {
-            "ml": self._theta,
-            "ml_se": self._errors,
-            "lower": self._theta / factor,
-            "upper": self._theta * factor,
-            "n_edges": self.graph.statistics.degrees,
-        }
-        table = pd.DataFrame(columns, index=parameter_index(self.graph))
-        table.attrs["prob"] = prob
+        estimate = self._estimate
+        values, errors, logged = estimate.values, estimate.standard_errors(), estimate.logged
+        reach = NormalDist().inv_cdf(0.5 + prob / 2) * errors
+        with np.errstate(all="ignore"):
+            factor = np.exp(reach / values)
+            bounds = np.where(
+                logged, [values / factor, values * factor], [values - reach, values + reach]
+            )
+        if estimate.reciprocity:
+            rho = estimate.split(bounds)["reciprocity"]
+            np.clip(rho, -1, 1, out=rho)
+        columns = {"ml": values, "ml_se": errors, "lower": bounds[0], "upper": bounds[1]}
+        table = pd.DataFrame(columns | {"n_edges": estimate.counts}, index=estimate.index.copy())
+        table.attrs.update(prob=prob, errors=self.errors)
         return table
 
-    @cached_property
-    def _errors(self) -> Floats:
-        return np.sqrt(covariance.variances(self._theta, components_of(self.graph)))
+    def _series(self, side: str, values: Floats, name: str) -> pd.Series:
+        labels = self._estimate.blocks[side].rename("node")
+        return pd.Series(self._estimate.split(values)[side], labels, name=name, copy=True)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restored, (self.graph, *fitting.store(self._estimate))
 
     def __repr__(self) -> str:
         kind = "Bias-corrected ML fit" if self.bias_corrected else "ML fit"
-        head = f"{kind}: {describe_size(self.graph)}"
-        work = f"Log-likelihood {self.loglik:,.2f} after {self.iterations:,} {self.method} steps."
-        return "\n  ".join([head, *self.graph.notes, work, *ml_notices(self)])
+        head = f"{kind}: {describe_size(self.graph)}{describe_model(self)}"
+        work = (
+            f"Log-likelihood {self.loglik:,.2f} after {self.iterations:,} {self.method} steps, "
+            f"with {self.errors} standard errors."
+        )
+        return "\n  ".join([head, *self.graph.notes, work, *self.notices])
 
 
 def fit_ml(
     data: Any,
     *,
+    formula: str | None = None,
+    reciprocity: bool = False,
+    errors: Errors | None = None,
     method: Method = "accelerated",
     tol: float = solver.DEFAULT_TOL,
     max_iter: int = solver.DEFAULT_MAX_ITER,
     correct_bias: bool = False,
     **options: Any,
 ) -> MLResult:
-    """Find the maximum-likelihood estimate of every node's a and b.
+    """Find the maximum-likelihood estimate: of every node's a and b, or of a gravity model.
 
     Parameters
     ----------
     data : Graph, Statistics, or anything that `as_graph` takes
+    formula : str, optional
+        The gravity model's terms, such as ``"log(distance) + border"``, or ``"1"`` for none.
+        An effect per sender and one per receiver are always fitted.
+    reciprocity : bool
+        With a formula, also estimate the correlation between the two directions of a pair.
+    errors : {"model", "robust"}, optional
+        Robust standard errors are clustered by pair and corrected for leverage. They are the
+        default with a formula.
     method : {"accelerated", "plain"}
         Newton steps on the fixed-point equations, or the paper's iteration from its own start.
     tol : float
-        The largest estimated relative error of any parameter.
+        The largest estimated relative error of any parameter. With a formula, the most that a
+        further step may promise to add to the log-likelihood.
     max_iter : int
         The most steps to take.
     correct_bias : bool
-        Remove the first-order bias, and compute the standard errors at the corrected point.
+        In the paper's model, remove the first-order bias, and compute the standard errors at the
+        corrected point.
     **options
-        Passed to `as_graph`.
+        Passed to `as_graph`. The columns that the formula names are kept as covariates.
 
     Raises
     ------
@@ -139,134 +183,40 @@ def fit_ml(
         If the steps run out.
     """
     solver.check_options(method, tol, max_iter)
-    graph = as_graph(data, **options)
-    if method == "plain":
-        refuse_censored(graph.statistics.censored, "The plain iteration", "Use the default method")
-    t, parts = graph.statistics.stacked, components_of(graph)
-    solution = solver.solve(t, parts, method == "plain", float(tol), int(max_iter), np.empty(0))
-    return ml_result(graph, solution, method, correct_bias)
+    graph = as_graph(data, **fitting.reading_options(data, formula, options))
+    model = {"formula": formula, "reciprocity": reciprocity, "errors": errors}
+    solving = {"method": method, "tol": tol, "max_iter": max_iter, "correct_bias": correct_bias}
+    return _announced(fitting.estimate(graph, **model, **solving))  # type: ignore[arg-type]
 
 
-def ml_result(
-    graph: Graph, solution: solver.Solution, method: str, correct_bias: bool = False
-) -> MLResult:
-    """Turn the solver's verdict on each node into a result, an error or a warning."""
-    found = solution.status == solver.CONVERGED
-    if not found.all():
-        _raise_for_failure(graph, solution, method)
-    maximum = np.where(found, solution.theta, np.nan)
-    result = MLResult(
-        graph=graph,
-        _theta=maximum * np.exp(-relative_bias(graph, maximum)) if correct_bias else maximum,
-        _maximum=maximum,
-        iterations=int(solution.iterations),
-        method=method,
-        bias_corrected=correct_bias,
-    )
-    if correct_bias or not found.all():
-        for notice in ml_notices(result):
-            warn(notice)
-    return result
+def fit_given_offset(graph: Graph, offset: Floats | None, **options: Any) -> MLResult:
+    """The ML estimate of a and b, with each edge's offset taken as known."""
+    return _announced(fit_paper(graph, offset=offset, **options))
 
 
-def relative_bias(graph: Graph, theta: Floats) -> Floats:
-    """The first-order bias of the estimate `theta`, as a share of it."""
-    refuse_censored(
-        graph.statistics.censored,
-        "The bias correction",
-        "Use the posterior, which has no such bias",
-    )
-    parts = components_of(graph)
-    if not all(covariance.is_exact(part) for _, part in covariance.estimated(theta, parts)):
-        raise InputError(
-            "The bias correction inverts the information densely, which is limited to "
-            f"{covariance.EXACT_LIMIT:,} senders times receivers. Leave it out: the bias is "
-            "about 2 / (edges per node)."
-        )
-    return covariance.first_order_bias(theta, parts) / theta
+def _announced(estimate: Estimate) -> MLResult:
+    for notice in estimate.notices():
+        warn(notice)
+    return MLResult(estimate)
 
 
-def ml_notices(result: MLResult) -> list[str]:
-    """Sentences on the nodes that have no estimate, or one that is not to be trusted."""
-    graph, missing = result.graph, np.isnan(result._theta)
-    measured, degrees = graph.statistics.edges.degrees, graph.statistics.degrees
-    causes = {
-        "no edge on that side": degrees == 0,
-        "only censored edges on that side": (measured == 0) & (degrees > 0),
-        "too few or too regular edges, so the likelihood has no maximum": missing & (measured > 0),
-    }
-    named = [f"{_name_nodes(graph, hit)} ({cause})" for cause, hit in causes.items() if hit.any()]
-    notices = [f"There is no ML estimate of {'; nor of '.join(named)}."] if named else []
-    few = ~missing & (degrees < FEW_EDGES)
-    if result.bias_corrected and few.any():
-        notices.append(
-            f"Too few edges (under {FEW_EDGES}) to trust the bias correction of "
-            f"{_name_nodes(graph, few)}. Prefer the posterior there."
-        )
-    return notices
+def restored(graph: Graph, arrays: dict[str, np.ndarray], record: dict[str, Any]) -> MLResult:
+    """The result whose estimate `models.fitting.store` took apart."""
+    return MLResult(fitting.restore(graph, arrays, record))
 
 
-def estimate_of(result: MLResult, *, corrected: bool = True) -> Floats:
-    """a followed by b: as reported, or at the likelihood's maximum even if corrected."""
-    return result._theta if corrected else result._maximum
+def fitted(result: MLResult) -> Estimate:
+    """The model's own estimate, behind the interface that all models share."""
+    return result._estimate
 
 
-def components_of(graph: Graph) -> Components:
-    """The graph's separate estimation problems."""
-    return split_components(graph.statistics.edges, graph.statistics.censored)
-
-
-def parameter_index(graph: Graph) -> pd.MultiIndex:
-    """(parameter, node) for a followed by b."""
-    nodes = graph.senders.append(graph.receivers)
-    codes, labels = nodes.factorize()
-    sides = np.repeat([0, 1], [len(graph.senders), len(graph.receivers)])
-    return pd.MultiIndex([["a", "b"], labels], [sides, codes], names=["parameter", "node"])
-
-
-def by_label(graph: Graph, values: Floats, name: str) -> tuple[pd.Series, pd.Series]:
-    """Split a stacked vector into the senders' and the receivers' Series."""
-    n = len(graph.senders)
-    return (
-        pd.Series(values[:n], graph.senders.rename("node"), name=name.format("a"), copy=True),
-        pd.Series(values[n:], graph.receivers.rename("node"), name=name.format("b"), copy=True),
-    )
+def describe_model(result: MLResult) -> str:
+    """The formula and reciprocity, to follow the graph's size. It is empty for the paper's model."""
+    formula = "" if result.formula is None else f", formula {result.formula!r}"
+    return formula + (" with reciprocity" if result.reciprocity else "")
 
 
 def check_prob(prob: float) -> None:
     """Refuse an interval's level that is not a probability."""
     if not (isinstance(prob, Real) and 0 < prob < 1):
         raise InputError(f"prob={prob!r} must lie between 0 and 1, such as 0.95.")
-
-
-def _name_nodes(graph: Graph, hit: Bools) -> str:
-    n = len(graph.senders)
-    sides = (("a", graph.senders[hit[:n]]), ("b", graph.receivers[hit[n:]]))
-    return " or of ".join(f"{name} for {name_some(nodes)}" for name, nodes in sides if len(nodes))
-
-
-def _raise_for_failure(graph: Graph, solution: solver.Solution, method: str) -> None:
-    status = solution.status
-    if (status == solver.INFEASIBLE).any():
-        raise InputError(
-            "No graph has these statistics: no weights between 0 and 1 give the sums behind "
-            f"{_name_nodes(graph, status == solver.INFEASIBLE)}. Check that R and C come from the "
-            "same weights, with one divisor, and that `edges` holds the pairs that were summed."
-        )
-    if (status == solver.OUT_OF_STEPS).any():
-        remedy = "Use the default method, or raise" if method == "plain" else "Raise"
-        raise ConvergenceError(
-            f"The {method} solver did not reach its tolerance in {solution.iterations:,} steps, "
-            f"at {_name_nodes(graph, status == solver.OUT_OF_STEPS)}. {remedy} max_iter; or "
-            "loosen tol, since rounding limits the accuracy when both a and b pass about 1e6. "
-            "The last iterate is on this error, as .a and .b.",
-            *by_label(graph, solution.theta, "{}"),
-            iterations=int(solution.iterations),
-        )
-    if not (status == solver.CONVERGED).any():
-        raise NoEstimateError(
-            f"No node has an ML estimate in this graph of {describe_size(graph)}: the likelihood "
-            "grows without bound. That happens when a sender's and a receiver's number can match "
-            "every weight exactly, as with two nodes, a tree of edges or a constant matrix. "
-            "Supply more edges per node, with weights that vary."
-        )

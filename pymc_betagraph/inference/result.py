@@ -3,20 +3,25 @@
 from __future__ import annotations
 
 import os
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import cached_property
 from typing import Any, NamedTuple
 
+import cloudpickle
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from pymc_betagraph import compat
+from pymc_betagraph.distribution.observed import only_graph
 from pymc_betagraph.errors import name_some
 from pymc_betagraph.graph.graph import Graph, describe_size
-from pymc_betagraph.inference import compare, storage
-from pymc_betagraph.inference.ml import MLResult, ml_notices
-from pymc_betagraph.models.paper.prior import build_model
+from pymc_betagraph.inference import compare, extras, storage
+from pymc_betagraph.inference.ml import MLResult, describe_model, fitted
+from pymc_betagraph.models.base import VARIABLES
+from pymc_betagraph.models.draws import Draws
+from pymc_betagraph.models.narrow import too_narrow
+from pymc_betagraph.models.priors import build_model
 from pymc_betagraph.numerics.jit import Floats
 
 
@@ -27,6 +32,8 @@ class Names(NamedTuple):
     b: str
     observed: str
     free: list[str]
+    # Whether a model of the user's own has an offset or a rho, which the posterior does not hold.
+    extended: bool = False
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -40,7 +47,8 @@ class FitResult:
         Each variable at the posterior's mode in the sampler's space, the Jacobian included.
         It is NaN if there is no finite mode.
     idata : xarray.DataTree or arviz.InferenceData
-        What this version of PyMC returns. The posterior holds "a" and "b".
+        What this version of PyMC returns. The posterior holds "a" and "b", and with a
+        formula "coefficient", "sender", "receiver" and perhaps "rho".
     model : pymc.Model or None
         None after `load`, if the model was the user's own.
     prior : dict or None
@@ -53,6 +61,8 @@ class FitResult:
     model: Any
     prior: dict[str, Any] | None
     _names: Names
+    # Their draws, where the model that would give them is gone.
+    _extras: xr.Dataset | None = None
 
     @property
     def graph(self) -> Graph:
@@ -61,25 +71,27 @@ class FitResult:
 
     @property
     def notices(self) -> list[str]:
-        """In plain words: missing estimates, how the sampling went, and why ML differs."""
+        """In plain words: missing estimates, the sampling, narrow intervals, and why ML differs."""
         verdict = sampling_notices(self) or [_clean_verdict(self)]
-        return [*ml_notices(self.ml), *verdict, self._gap]
+        return [*fitted(self.ml).notices(), *verdict, *self._interpretation]
 
     def compare(self, *, prob: float = 0.95) -> pd.DataFrame:
         """ML, MAP and posterior side by side, with index (parameter, node).
 
         `lower` and `upper` bound the posterior's equal-tailed interval at `prob`. `shift` is ML's
-        distance from the posterior mean, and `se_ratio` its standard error, both in logs and in
-        posterior standard deviations. A row with `n_edges` of 0 shows the prior alone.
+        distance from the posterior mean, and `se_ratio` its standard error, both in posterior
+        standard deviations, and in logs for a and b. A row with `n_edges` of 0 shows the prior
+        alone. ``attrs["errors"]`` says which standard errors ML has.
         """
-        summary, sides = self.ml.summary(prob=prob), self._names[:2]
+        summary, names = self.ml.summary(prob=prob), variables_of(self).values()
         table = compare.comparison(
             summary,
-            np.concatenate([self.map[name] for name in sides]),
-            pd.concat([compare.moments(posterior_of(self)[name], prob) for name in sides]),
-            pd.concat([self._diagnostics[name] for name in sides]),
+            np.concatenate([np.ravel(self.map[name]) for name in names]),
+            self._moments(prob),
+            pd.concat([self._diagnostics[name] for name in names]),
+            fitted(self.ml).logged,
         )
-        table.attrs["prob"] = prob
+        table.attrs.update(summary.attrs)
         return table
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool | None = None) -> None:
@@ -89,23 +101,60 @@ class FitResult:
         `overwrite=False` refuses. If writing fails, the old file stays as it was.
         """
         record = {"prior": self.prior, "names": self._names._asdict()}
-        storage.write(path, self.ml, self.map, compat.groups_of(self.idata), record, overwrite)
+        groups = compat.groups_of(self.idata) | extras.group(self._extras, self._own, self.graph)
+        storage.write(path, self.ml, self.map, groups, record, overwrite)
 
     @cached_property
     def _diagnostics(self) -> dict[str, pd.DataFrame]:
-        names = dict.fromkeys([*self._names[:2], *self._names.free])
+        names = dict.fromkeys([*variables_of(self).values(), *self._names.free])
         return {name: compare.diagnostics(posterior_of(self)[name]) for name in names}
 
     @cached_property
-    def _gap(self) -> str:
-        sides = [compare.moments(posterior_of(self)[name], 0.5) for name in self._names[:2]]
-        return compare.explain_gap(self.ml, pd.concat(sides)["log_mean"].to_numpy())
+    def _known_moments(self) -> dict[float, pd.DataFrame]:
+        return {}
+
+    def _moments(self, prob: float) -> pd.DataFrame:
+        if prob not in self._known_moments:
+            self._known_moments[prob] = pd.concat(
+                compare.moments(posterior_of(self)[name], prob, logged=kind in ("a", "b"))
+                for kind, name in variables_of(self).items()
+            )
+        return self._known_moments[prob]
+
+    @cached_property
+    def _interpretation(self) -> list[str]:
+        estimate, moments = fitted(self.ml), self._moments(next(iter(self._known_moments), 0.95))
+        # A prior that pools the nodes narrows their intervals with good reason.
+        own = estimate.standard_errors("model") / np.where(estimate.logged, estimate.values, 1.0)
+        shown = moments["spread"].to_numpy()
+        shown = np.where(
+            estimate.node_level & (not estimate.reciprocity), np.fmax(shown, own), shown
+        )
+        narrow = [] if self._names.extended else too_narrow(estimate, shown)
+        return [estimate.explain_gap(moments["centre"].to_numpy()), *narrow]
+
+    @cached_property
+    def _own(self) -> extras.Extras | None:
+        if not self._names.extended or self.model is None:
+            return None
+        return extras.Extras.of_model(only_graph(self.model), self.model, posterior_of(self))
+
+    def __getstate__(self) -> dict[str, Any]:
+        state = {f.name: getattr(self, f.name) for f in fields(self)}
+        # A PyMC model holds local functions, which the standard pickle refuses.
+        return state | {"model": None if self.prior else cloudpickle.dumps(self.model)}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        prior, ml = state["prior"], state["ml"]
+        model = build_model(prior, fitted(ml)) if prior else cloudpickle.loads(state["model"])
+        self.__dict__.update(state, model=model)
 
     def __repr__(self) -> str:
         sizes = posterior_of(self).sizes
         prior = f"{self.prior['name']} prior" if self.prior else "own model"
         head = (
-            f"Fit: {describe_size(self.graph)}, {prior}, {sizes['chain']} x {sizes['draw']} draws"
+            f"Fit: {describe_size(self.graph)}{describe_model(self.ml)}, {prior}, "
+            f"{sizes['chain']} x {sizes['draw']} draws"
         )
         return "\n  ".join([head, *self.graph.notes, *self.notices])
 
@@ -116,8 +165,9 @@ def load(path: str | os.PathLike[str]) -> FitResult:
     return FitResult(
         ml=ml,
         map=mode,
+        _extras=groups.pop(extras.GROUP, None),
         idata=compat.make_idata(groups),
-        model=build_model(record["prior"], ml) if record["prior"] else None,
+        model=build_model(record["prior"], fitted(ml)) if record["prior"] else None,
         prior=record["prior"],
         _names=Names(**record["names"]),
     )
@@ -131,6 +181,21 @@ def posterior_of(result: FitResult) -> Any:
 def names_of(result: FitResult) -> Names:
     """What the posterior calls things."""
     return result._names
+
+
+def variables_of(result: FitResult) -> dict[str, str]:
+    """The posterior's variable for each kind of row in the comparison."""
+    names = VARIABLES | {"a": result._names.a, "b": result._names.b}
+    return {kind: names.get(kind, kind) for kind in fitted(result.ml).blocks}
+
+
+def posterior_draws(result: FitResult) -> Draws:
+    """Every draw, chain after chain."""
+    arrays = {kind: posterior_of(result)[name] for kind, name in variables_of(result).items()}
+    draws = fitted(result.ml).draws_from({k: extras.flat(x) for k, x in arrays.items()})
+    if not result._names.extended:
+        return draws
+    return (result._own or extras.Extras.of_group(result._extras)).added_to(draws)
 
 
 def parameter_draws(result: FitResult) -> tuple[Floats, Floats]:
@@ -174,9 +239,8 @@ def sampling_notices(result: FitResult) -> list[str]:
 
 
 def _all_diagnostics(result: FitResult) -> pd.DataFrame:
-    nodes = dict(
-        zip(result._names[:2], (result.graph.senders, result.graph.receivers), strict=True)
-    )
+    blocks = fitted(result.ml).blocks
+    nodes = {name: blocks[kind] for kind, name in variables_of(result).items()}
     return pd.concat(
         table.set_axis([f"{name}[{node}]" for node in nodes.get(name, table.index)])
         if len(table) > 1

@@ -7,7 +7,6 @@ from typing import Any
 
 import numpy as np
 import pymc as pm
-import pytensor
 import pytensor.tensor as pt
 from pymc.distributions import transforms
 from pytensor.graph.traversal import ancestors
@@ -15,15 +14,11 @@ from pytensor.tensor import TensorVariable
 from scipy.optimize import minimize
 
 from pymc_betagraph.distribution.observed import Observed, observed_graphs
-from pymc_betagraph.distribution.shapes import INTERPRETED
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import Graph
-from pymc_betagraph.inference.ml import MLResult, estimate_of, fit_ml, ml_result
+from pymc_betagraph.inference.ml import MLResult, fit_ml, fitted
 from pymc_betagraph.inference.space import Space
-from pymc_betagraph.numerics import solver
 from pymc_betagraph.numerics.jit import Bools, Floats
-from pymc_betagraph.numerics.partition import node_sums
-from pymc_betagraph.ops.estimate import MLEstimate
 
 # A parameter, the logs of its ML estimate (0 where there is none), and their information.
 Target = tuple[TensorVariable, Floats, Floats]
@@ -59,24 +54,14 @@ def ml_initvals(model: Any = None) -> dict[str, np.ndarray]:
 
 
 def ml_through_op(graph: Graph, correct_bias: bool = False) -> MLResult:
-    """Evaluate the Op on a graph's statistics. Censored pairs need more than those."""
-    statistics = graph.statistics
-    if not len(statistics.censored.rows):
-        outputs = MLEstimate(statistics.edges)(statistics.stacked)
-        solution = solver.Solution(*pytensor.function([], outputs, mode=INTERPRETED)())
-        # The Op withholds the last iterate of a failed solve, and the error should carry it.
-        if not (solution.status == solver.OUT_OF_STEPS).any():
-            return ml_result(graph, solution, "accelerated", correct_bias)
+    """The ML estimate, from the solver that the Op wraps."""
     return fit_ml(graph, correct_bias=correct_bias)
 
 
 def log_estimate(ml: MLResult) -> tuple[Floats, Floats]:
     """The estimate's logs and the information's diagonal in logs, both 0 without an estimate."""
-    theta = estimate_of(ml, corrected=False)
-    known = np.isfinite(theta)
-    theta = np.where(known, theta, 1.0)
-    diagonal = node_sums(theta, ml.graph.statistics.edges.pairs, 2).by_node
-    return np.log(theta), np.where(known, theta * diagonal * theta, 0.0)
+    estimate: Any = fitted(ml)
+    return estimate.logs()
 
 
 def ml_targets(observed: Observed, estimates: Sequence[MLResult]) -> list[Target]:

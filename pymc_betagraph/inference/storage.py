@@ -13,7 +13,7 @@ import xarray as xr
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import EdgeList, Graph, edge_list
 from pymc_betagraph.graph.statistics import Statistics
-from pymc_betagraph.inference.ml import MLResult, estimate_of
+from pymc_betagraph.inference.ml import MLResult, fitted, restored
 from pymc_betagraph.numerics.edges import Censored, EdgeSet, Pairs
 from pymc_betagraph.output import whole_file
 
@@ -88,7 +88,7 @@ def _encode(ml: MLResult, record: dict[str, Any]) -> xr.Dataset:
     by_dimension: dict[str, dict[str, Any]] = {
         "sender": {"senders": graph.senders, "R": statistics.R, "block_rows": pairs.row_in},
         "receiver": {"receivers": graph.receivers, "C": statistics.C, "block_cols": pairs.col_in},
-        "parameter": {"ml": estimate_of(ml), "ml_uncorrected": estimate_of(ml, corrected=False)},
+        "parameter": fitted(ml).stored()[0],
         "listed": {f"listed_{k}": getattr(pairs, k) for k in ("rows", "cols", "counts")},
         "censored": {f"censored_{k}": v for k, v in statistics.censored._asdict().items()},
     }
@@ -141,6 +141,4 @@ def _decode(data: xr.Dataset, record: dict[str, Any]) -> MLResult:
             name: np.array(data[f"covariate_{k}"]) for k, name in enumerate(record["covariates"])
         },
     )
-    theta, maximum = get("", "ml", "ml_uncorrected")
-    settings = {key: record[key] for key in ("iterations", "method", "bias_corrected")}
-    return MLResult(graph=graph, _theta=theta, _maximum=maximum, **settings)
+    return restored(graph, {k: np.array(data[k]) for k in ("ml", "ml_uncorrected")}, record)

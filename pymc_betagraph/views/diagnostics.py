@@ -12,9 +12,9 @@ from scipy import special
 
 from pymc_betagraph.checks.edges import edge_table
 from pymc_betagraph.checks.predictive import check_fit
-from pymc_betagraph.checks.results import ml_of
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import Graph, edge_list
+from pymc_betagraph.inference.draws import ml_of
 from pymc_betagraph.inference.ml import check_prob
 from pymc_betagraph.views import canvas
 from pymc_betagraph.views.lettering import name_ticks

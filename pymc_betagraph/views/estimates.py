@@ -10,8 +10,8 @@ import pandas as pd
 from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
-from pymc_betagraph.checks.results import ml_of
 from pymc_betagraph.errors import InputError, name_some
+from pymc_betagraph.inference.draws import ml_of
 from pymc_betagraph.views import canvas, forest
 from pymc_betagraph.views.lettering import name_points
 from pymc_betagraph.views.results import Result, estimates, leading_name, ml_name, side

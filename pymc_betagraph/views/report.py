@@ -16,10 +16,10 @@ from jinja2 import Environment, PackageLoader, StrictUndefined
 from pymc_betagraph import __version__
 from pymc_betagraph.checks.edges import edge_table
 from pymc_betagraph.checks.predictive import check_fit
-from pymc_betagraph.checks.results import ml_of
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import describe_size
-from pymc_betagraph.inference.ml import MLResult, check_prob, ml_notices
+from pymc_betagraph.inference.draws import ml_of
+from pymc_betagraph.inference.ml import MLResult, check_prob
 from pymc_betagraph.output import printable, whole_file
 from pymc_betagraph.views import diagnostics
 from pymc_betagraph.views.canvas import percent
@@ -83,7 +83,7 @@ def write_report(
             ml_name=ml_name(result),
             prior=getattr(result, "prior", None),
             sizes=None if isinstance(result, MLResult) else result.idata["posterior"].sizes,
-            notices=ml_notices(ml) if isinstance(result, MLResult) else result.notices,
+            notices=ml.notices if isinstance(result, MLResult) else result.notices,
             prob=prob,
             comparison=_picture(plot_comparison, result, prob=prob),
             nodes=None if ml.graph.bipartite else _picture(plot_nodes, result, prob=prob),

@@ -6,7 +6,7 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import pandas as pd
 
-from pymc_betagraph.checks.results import ml_of
+from pymc_betagraph.inference.draws import ml_of
 from pymc_betagraph.inference.ml import MLResult
 
 if TYPE_CHECKING:

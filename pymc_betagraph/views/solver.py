@@ -7,7 +7,8 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pymc_betagraph.inference.ml import MLResult, components_of, estimate_of, fit_ml
+from pymc_betagraph.inference.ml import MLResult, fit_ml
+from pymc_betagraph.models.paper.problem import problem_of
 from pymc_betagraph.numerics import solver
 from pymc_betagraph.views import canvas
 
@@ -44,9 +45,9 @@ def plot_convergence(
     solver.check_options("plain", tol, max_iter)
     ml = getattr(data, "ml", data)
     ml = ml if isinstance(ml, MLResult) else fit_ml(data)
-    statistics, parts = ml.graph.statistics, components_of(ml.graph)
+    statistics, parts = ml.graph.statistics, problem_of(ml.graph).parts
     # The solver skips NaN. A component without an estimate would hide the others' errors.
-    t = np.where(np.isnan(estimate_of(ml)), np.nan, statistics.stacked)
+    t = np.where(fitted(ml).unknown_nodes, np.nan, statistics.stacked)
     [panel] = canvas.panels(ax, 1, (7.0, 4.2))
     for method, style in _STYLES.items():
         if method == "plain" and len(statistics.censored.rows):

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 import pymc_betagraph as bg
-from pymc_betagraph.inference.ml import components_of
+from pymc_betagraph.models.paper.problem import problem_of
 from pymc_betagraph.numerics import solver
 from pymc_betagraph.numerics.components import component
 from tests.helpers import dense_information, random_mask, scipy_logp, simulated
@@ -21,7 +21,10 @@ class Problem:
         self.mask = random_mask(n, density, seed) | ring
         self.n, self.w = n, simulated(regime, n, seed, self.mask)[2]
         self.graph = bg.as_graph(self.w)
-        self.t, self.part = self.graph.statistics.stacked, component(components_of(self.graph), 0)
+        self.t, self.part = (
+            self.graph.statistics.stacked,
+            component(problem_of(self.graph).parts, 0),
+        )
         self.epsilon = solver.paper_start(self.t, self.part.degrees)
         self.estimate = estimate(self.w)
 

@@ -1,4 +1,4 @@
-"""The built-in models."""
+"""The paper's model in PyMC, under either prior."""
 
 from __future__ import annotations
 
@@ -7,14 +7,11 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from pymc.distributions.transforms import Transform
-from pymc.pytensorf import floatX
-from pytensor.tensor import TensorVariable
 
 from pymc_betagraph.distribution import BetaGraph
 from pymc_betagraph.graph.graph import Graph
-from pymc_betagraph.inference.ml import MLResult
-from pymc_betagraph.inference.start import log_estimate
+from pymc_betagraph.models.paper.estimate import PaperEstimate
+from pymc_betagraph.models.standardised import Standardised
 from pymc_betagraph.numerics import solver
 from pymc_betagraph.numerics.components import split_components
 from pymc_betagraph.numerics.edges import Censored, EdgeSet
@@ -23,7 +20,7 @@ from pymc_betagraph.numerics.jit import Floats
 PRIORS = ("weak", "hierarchical")
 
 
-def prior_settings(name: str, ml: MLResult) -> dict[str, Any]:
+def prior_settings(name: str, ml: PaperEstimate) -> dict[str, Any]:
     """All that defines a built-in prior, in a form that can be stored."""
     a, b = _single_beta(ml)
     settings = {"name": name, "centre_a": a, "centre_b": b, "sigma": 5.0}
@@ -35,7 +32,7 @@ def node_dims(graph: Graph) -> tuple[str, str]:
     return ("sender", "receiver") if graph.bipartite else ("node", "node")
 
 
-def build_model(prior: dict[str, Any], ml: MLResult) -> pm.Model:
+def build_model(prior: dict[str, Any], ml: PaperEstimate) -> pm.Model:
     """The model of `ml`'s graph under a built-in prior."""
     graph = ml.graph
     dims = node_dims(graph)
@@ -51,41 +48,29 @@ def build_model(prior: dict[str, Any], ml: MLResult) -> pm.Model:
     return model
 
 
-class Standardised(Transform):
-    """Measures the log of a log-normal variable from its approximate posterior, given the prior.
-
-    That is centred where a node's data are strong and non-centred where they are weak, so
-    neither case leaves a funnel. The model itself does not change.
-    """
-
-    name = "standardised"
-    ndim_supp = 0
-
-    def __init__(self, log_ml: Floats, information: Floats) -> None:
-        self.log_ml, self.information = log_ml, information
-
-    def forward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        mean, sd = self._posterior(*inputs[-2:])
-        return (pt.log(value) - mean) / sd
-
-    def backward(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        mean, sd = self._posterior(*inputs[-2:])
-        return pt.exp(mean + sd * value)
-
-    def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
-        mean, sd = self._posterior(*inputs[-2:])
-        return mean + sd * value + pt.log(sd)
-
-    def _posterior(self, mu: TensorVariable, sigma: TensorVariable) -> tuple[Any, Any]:
-        information, log_ml = floatX(self.information), floatX(self.log_ml)
-        variance = sigma**2 / (1 + information * sigma**2)
-        return mu + variance * information * (log_ml - mu), pt.sqrt(variance)
+def start_values(prior: dict[str, Any], ml: PaperEstimate) -> dict[str, Any]:
+    """Each free variable near the ML estimate. A node without one starts at the prior's centre."""
+    values: dict[str, Any] = {}
+    logs, information = map(ml.split, ml.logs())
+    for name in "ab":
+        x, known, centre = logs[name], information[name] > 0, np.log(prior[f"centre_{name}"])
+        if prior["name"] == "hierarchical":
+            noise = 1 / information[name][known]
+            weights = 1 / (noise + x[known].var())
+            centre = np.average(x[known], weights=weights)
+            spread = np.average((x[known] - centre) ** 2, weights=weights)
+            spread = max(spread - np.average(noise, weights=weights), spread / 4, 1e-4)
+            x = centre + (x - centre) * (1 - 1 / (1 + information[name] * spread))
+            values |= {f"mu_{name}": centre, f"sigma_{name}": np.sqrt(spread)}
+        values[name] = np.exp(np.where(known, x, centre))
+    correlated = prior["name"] == "hierarchical" and not ml.graph.bipartite
+    return values | ({"rho_unit": 0.5} if correlated else {})
 
 
-def _pooled(prior: dict[str, Any], centres: Floats, ml: MLResult) -> tuple[Any, Any]:
+def _pooled(prior: dict[str, Any], centres: Floats, ml: PaperEstimate) -> tuple[Any, Any]:
     """(ln a, ln b) is bivariate normal over the nodes, written as ln a and then ln b given ln a."""
     dims, n = node_dims(ml.graph), len(ml.graph.senders)
-    logs, information = log_estimate(ml)
+    logs, information = ml.logs()
     mu_a = pm.Normal("mu_a", centres[0], prior["sigma"])
     mu_b = pm.Normal("mu_b", centres[1], prior["sigma"])
     sigma_a = pm.HalfNormal("sigma_a", prior["spread"])
@@ -100,7 +85,7 @@ def _pooled(prior: dict[str, Any], centres: Floats, ml: MLResult) -> tuple[Any, 
     return a, pm.LogNormal("b", mu_b, sigma_b, dims=dims[1], default_transform=transform)
 
 
-def _single_beta(ml: MLResult) -> tuple[float, float]:
+def _single_beta(ml: PaperEstimate) -> tuple[float, float]:
     """The one beta distribution that best fits all edges: a graph of one pair, often repeated."""
     statistics = ml.graph.statistics
     edges = EdgeSet.from_pairs((1, 1), [0], [0], statistics.edges.n_edges)
