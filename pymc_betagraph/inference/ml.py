@@ -211,7 +211,7 @@ def fitted(result: MLResult) -> Estimate:
 
 
 def describe_model(result: MLResult) -> str:
-    """The formula and reciprocity, to follow the graph's size. It is empty for the paper's model."""
+    """The formula and reciprocity, to follow the graph's size. Empty for the paper's model."""
     formula = "" if result.formula is None else f", formula {result.formula!r}"
     return formula + (" with reciprocity" if result.reciprocity else "")
 

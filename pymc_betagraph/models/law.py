@@ -54,7 +54,7 @@ class Law(NamedTuple):
         values -= seen.log_w + seen.log_rest
         censored = seen.below | seen.above
         if censored.any():
-            part = Observations(*(x[..., censored] for x in u))
+            part = u.at(censored)
             tails = log_tails(self.a[:, censored], self.b[:, censored], part)
             values[:, censored] = np.where(part.below, *tails)
         if back is not None:

@@ -41,7 +41,7 @@ def too_narrow(estimate: Estimate, shown: Floats | None = None) -> list[str]:
     generous = 1 + 2 * np.count_nonzero(degrees) / graph.n_edges
     least = _WELL_ABOVE * generous + _CHANCE / np.sqrt(graph.n_edges)
 
-    found = {}
+    found: dict[str, float] = {}
     for kind, values in estimate.split(ratios).items():
         if kind == "coefficient":
             named = zip(map(repr, estimate.blocks[kind][1:]), values[1:], strict=True)

@@ -24,6 +24,10 @@ class Observations(NamedTuple):
     below: Bools
     above: Bools
 
+    def at(self, chosen: Bools | slice) -> Observations:
+        """Some of the edges."""
+        return self._make(x[..., chosen] for x in self)
+
 
 class Tails(NamedTuple):
     """ln P(W ≤ w) and ln P(W ≥ w)."""

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 from matplotlib.axes import Axes
 
-from pymc_betagraph.inference.ml import MLResult, fit_ml
+from pymc_betagraph.inference.ml import MLResult, fit_ml, fitted
 from pymc_betagraph.models.paper.problem import problem_of
 from pymc_betagraph.numerics import solver
 from pymc_betagraph.views import canvas

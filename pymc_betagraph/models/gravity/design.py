@@ -44,7 +44,7 @@ class Design:
         everything = np.ones(len(rows), bool)
         whole = Structure(self.edges, self.shape, np.zeros(len(rows), np.int64), everything)
         two_sided = np.flatnonzero(whole.absorbed & ~self.absorbed)
-        for term in two_sided:
+        for term in two_sided.tolist():
             self.node_parts[term], self._constants[term] = whole.node_part(term)
             self.absorbed[term], terms[1 + term] = True, 0.0
         ends = (weights == 1).astype(np.int64) - (weights == 0)

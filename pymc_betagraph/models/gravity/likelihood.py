@@ -70,7 +70,7 @@ def _censored(excess: Floats, ends: Ints, logs: Floats, free: Bools) -> Terms:
 
     centre, size = at(0, 0), len(excess)
     first, shapes = np.zeros((2, 3, size)), np.zeros((3, size))
-    for k in np.flatnonzero(free):
+    for k in np.flatnonzero(free).tolist():
         ahead, behind = at(1 - k, k), at(k - 1, -k)
         first[k] = (ahead - behind) / (2 * _STEP)
         shapes[2 * k] = (2 * centre[0] - ahead[0] - behind[0]) / _STEP**2

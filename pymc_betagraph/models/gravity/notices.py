@@ -46,7 +46,8 @@ def ml_notices(design: Design, maximum: Point) -> list[str]:
         if not finite:
             notices.append(
                 f"The ML estimate of {name} is infinite: the {tail} tail is as light as the model "
-                f"allows, so the {odds}odds follow a gamma distribution. Every other estimate stands."
+                f"allows, so the {odds}odds follow a gamma distribution. Every other estimate "
+                "stands."
             )
     if len(nodes.active) > EXACT_NODES:
         notices.append(

@@ -36,7 +36,7 @@ def reduced(graph: Graph, u: Observations, used: Bools, parts: Components | None
     """The problem of other observations on the `used` edges of a graph."""
     shape = len(graph.senders), len(graph.receivers)
     rows, cols = (end[used] for end in edge_list(graph, "A refit")[:2])
-    u = Observations(*(x[used] for x in u))
+    u = u.at(used)
     exact = ~(u.below | u.above)
     if parts is None:
         ends = rows[~exact], cols[~exact]

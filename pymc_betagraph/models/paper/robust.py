@@ -22,7 +22,7 @@ def spread_of_logs(
     fitted = ~np.isnan(theta[ends[0]] + theta[n + ends[1]])
     rows, cols = ends[0][fitted], ends[1][fitted]
     a, b = theta[rows], theta[n + cols]
-    score_a, score_b, aa, ab, bb = _edge_terms(a, b, Observations(*(x[fitted] for x in u)))
+    score_a, score_b, aa, ab, bb = _edge_terms(a, b, u.at(fitted))
     system = TwoWay(rows, cols, n, node_totals(rows, cols, (n, m), aa, bb), ab)
     if not robust:
         return Spread(system.inverse)
