@@ -74,11 +74,15 @@ class Uncertainty:
         clusters, spare = clusters.copy(), clusters.max() + 1
         own = self._system.at_edges(s.rows, s.cols)
         reach = own[0] + 2 * own[1] + own[2]
+        # A node's one large flow has nearly all its curvature, and leaving that flow out is then no
+        # small step. So the correction stops at twice that of an edge with an equal share.
+        shares = 1 - 1 / np.maximum(s.nodes.degrees, 1)
+        least = shares[s.rows] * shares[s.nodes.n + s.cols] / 2
         for part, terms in self._problem.terms(self._point):
             lever = self._lever(part)
             left = 1 - terms.weight * (reach[part] + (lever * (self._inverse @ lever)).sum(0))
             exact = left < FITTED_EXACTLY
-            left[exact] = np.inf
+            left = np.where(exact, np.inf, np.maximum(left, least[part]))
             slope[part] = np.where(exact, np.sqrt(terms.weight), terms.slope / left)
             scores[:, part] = lever * slope[part]
             scores[k:, part] += terms.scores[self._point.finite] / left
