@@ -1,0 +1,24 @@
+"""A table that prints the sentences that belong to it."""
+
+from __future__ import annotations
+
+from html import escape
+
+import pandas as pd
+
+from pymc_betagraph.output import printable
+
+
+class Noted(pd.DataFrame):
+    """Prints its ``attrs`` "notes" and "verdict". Tables derived from it are plain ones."""
+
+    def __repr__(self) -> str:
+        return "\n".join([super().__repr__(), *map(printable, self._sentences())])
+
+    def _repr_html_(self) -> str | None:
+        table = super()._repr_html_()
+        return table and table + "".join(f"<p>{escape(line)}</p>" for line in self._sentences())
+
+    def _sentences(self) -> list[str]:
+        verdict = [self.attrs["verdict"]] if "verdict" in self.attrs else []
+        return [*self.attrs.get("notes", ()), *verdict]
