@@ -7,11 +7,12 @@ from typing import Any
 import pymc as pm
 import pytensor
 import pytensor.tensor as pt
-from pymc.distributions.shape_utils import convert_dims, convert_shape, rv_size_is_none
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
+from pymc_betagraph.compat.internals import convert_dims, convert_shape, rv_size_is_none
 from pymc_betagraph.distribution import density, shapes  # noqa: F401  (density registers itself)
+from pymc_betagraph.distribution.arguments import as_tensor, checked_offset, checked_rho
 from pymc_betagraph.distribution.layout import (
     Layout,
     check_matrix_rank,
@@ -20,7 +21,7 @@ from pymc_betagraph.distribution.layout import (
     graph_value,
     matrix_edges,
 )
-from pymc_betagraph.distribution.random import BetaGraphRV, beta_graph_rv, inside
+from pymc_betagraph.distribution.random import BetaGraphRV, Parameters, beta_graph_rv, inside
 from pymc_betagraph.distribution.transform import EdgeLogOdds
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import Graph, graph_from_statistics
@@ -35,7 +36,8 @@ class BetaGraph(pm.Continuous):
 
         (a - 1)·R + (b - 1)·C - Σ ln B(a_i, b_j),
 
-    and costs O(n + min(edges, holes)) once R and C are known.
+    and costs O(n + min(edges, holes)) once R and C are known. With `offset` or `rho` it takes
+    one pass over the edges.
 
     | | |
     |---|---|
@@ -48,6 +50,13 @@ class BetaGraph(pm.Continuous):
         How much each node sends (a > 0). Leading axes are a batch; a scalar serves all nodes.
     b : tensor_like of float
         How much each node resists receiving (b > 0).
+    offset : tensor_like of float, optional
+        Added to each edge's log-odds: logit w_ij = offset_ij + logit u_ij, with
+        u_ij ~ Beta(a_i, b_j). It has the variable's own form, or broadcasts to it: a matrix for
+        a matrix, and one value per edge for a `Graph`, in the order of its `to_pandas()`.
+    rho : tensor_like of float, optional
+        The correlation of a Gaussian copula that joins i → j to j → i (-1 < rho < 1). It is
+        refused with censoring, repeats or two sides.
     edges : array_like or sparse matrix, optional
         True where a pair is an edge. The default is all i ≠ j, or all pairs if `a` and `b`
         differ in length. A `Graph` or `Statistics` brings its own.
@@ -69,10 +78,19 @@ class BetaGraph(pm.Continuous):
     rv_op = staticmethod(beta_graph_rv)
 
     def __new__(
-        cls, name: str, a: Any, b: Any, *, edges: Any = None, observed: Any = None, **kwargs: Any
+        cls,
+        name: str,
+        a: Any,
+        b: Any,
+        *,
+        offset: Any = None,
+        rho: Any = None,
+        edges: Any = None,
+        observed: Any = None,
+        **kwargs: Any,
     ) -> Any:
         model = pm.modelcontext(None)
-        a, b = pt.as_tensor_variable(a), pt.as_tensor_variable(b)
+        a, b = as_tensor(a), as_tensor(b)
         dims = convert_dims(kwargs.pop("dims", None))
         if isinstance(observed, Statistics):
             observed = graph_from_statistics(observed)
@@ -106,6 +124,7 @@ class BetaGraph(pm.Continuous):
                 transform = EdgeLogOdds(as_edge_set(layout.edges, shape))
                 kwargs.setdefault("default_transform", transform)
 
+        kwargs |= {"offset": offset, "rho": rho}
         # PyMC would cast the data to floatX, and in single precision weights round to 1.
         with pytensor.config.change_flags(floatX="float64"):
             return super().__new__(
@@ -113,23 +132,31 @@ class BetaGraph(pm.Continuous):
             )
 
     @classmethod
-    def dist(cls, a: Any, b: Any, *, edges: Any = None, **kwargs: Any) -> Any:
+    def dist(
+        cls, a: Any, b: Any, *, offset: Any = None, rho: Any = None, edges: Any = None, **kwargs: Any
+    ) -> Any:
         """An unnamed variable in the matrix form, for `pm.draw` and `pm.logp`."""
-        a, b = pt.as_tensor_variable(a), pt.as_tensor_variable(b)
+        a, b = as_tensor(a), as_tensor(b)
         layout = edges
         if not isinstance(layout, Layout):
             a, b, layout, _ = _as_matrix(a, b, edges, _stated_shape(kwargs.get("shape")))
-        return super().dist([a, b], layout=layout, **kwargs)
+        shape = shapes.axis_length(a, -1), shapes.axis_length(b, -1)
+        offset, rho = checked_offset(offset, layout, shape), checked_rho(rho, layout, shape)
+        given = Parameters(a, b, offset, rho).given()
+        return super().dist([*given.values()], layout=layout, given=[*given], **kwargs)
 
-    def support_point(rv: Any, rng: Any, size: Any, a: Any, b: Any) -> TensorVariable:
-        """Each edge's mean weight."""
-        layout = rv.owner.op.layout
+    def support_point(rv: Any, rng: Any, size: Any, *inputs: Any) -> TensorVariable:
+        """Each edge's mean weight, moved by its offset."""
+        layout, (a, b, offset, rho) = rv.owner.op.layout, rv.owner.op.named(inputs)
         if layout.form == "matrix":
             mean = a[..., :, None] / (a[..., :, None] + b[..., None, :])
-            point = inside(mean, rv.dtype) * layout.mask(a.shape[-1])
+            if offset is not None:
+                mean = pt.sigmoid(pt.log(a)[..., :, None] - pt.log(b)[..., None, :] + offset)
+            point = pt.where(layout.mask(a.shape[-1]), inside(mean, rv.dtype), 0).astype(rv.dtype)
         else:
             point = pt.constant(graph_value(layout.data))
-        return point if rv_size_is_none(size) else pt.broadcast_to(point, rv.shape)
+        single = rv_size_is_none(size) and (rho is None or not rho.ndim)
+        return point if single else pt.broadcast_to(point, rv.shape)
 
 
 def _stated_shape(shape: Any, source: str = "shape") -> dict[str, shapes.Shape]:

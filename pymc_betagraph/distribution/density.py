@@ -6,15 +6,13 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.distributions.dist_math import check_parameters
-
-# Despite its name, this is the hook that PyMC documents for a density that needs its Op.
-from pymc.logprob.abstract import _logprob
 from pytensor.graph.basic import Constant
 from pytensor.tensor import TensorVariable
 
+from pymc_betagraph.compat.internals import _logprob, check_parameters
 from pymc_betagraph.distribution.layout import Layout, graph_value
 from pymc_betagraph.distribution.random import BetaGraphRV, sum_by_node
+from pymc_betagraph.distribution.shifted import shifted_logp
 from pymc_betagraph.graph.graph import EdgeList, edge_statistics
 from pymc_betagraph.numerics.edges import EdgeSet
 from pymc_betagraph.numerics.jit import Floats
@@ -23,17 +21,23 @@ from pymc_betagraph.ops.censored import CensoredMass
 from pymc_betagraph.ops.partition import LogPartition
 
 
+# Despite its name, this is the hook that PyMC documents for a density that needs its Op.
 @_logprob.register(BetaGraphRV)
 def _beta_graph_logp(
-    op: BetaGraphRV, values: Any, rng: Any, size: Any, a: Any, b: Any, **_: Any
+    op: BetaGraphRV, values: Any, rng: Any, size: Any, *inputs: Any, **_: Any
 ) -> TensorVariable:
     [value], layout = values, op.layout
-    if layout.form == "matrix":
+    a, b, offset, rho = op.named(inputs)
+    if offset is not None or rho is not None:
+        logp = shifted_logp(value.astype("float64"), a, b, offset, rho, layout)
+    elif layout.form == "matrix":
         logp = _matrix_logp(value.astype("float64"), a, b, layout)
     elif layout.form == "vector":
         logp = _vector_logp(value, a, b, layout)
     else:
         logp = _through_statistics(value, a, b, layout.edges)
+    if rho is not None:
+        logp = check_parameters(logp, pt.abs(rho) < 1, msg="-1 < rho < 1")
     return check_parameters(logp, a > 0, b > 0, msg="a > 0, b > 0")
 
 

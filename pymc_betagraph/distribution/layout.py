@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any, Literal
 
 import numpy as np
@@ -12,6 +13,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import Graph, edge_list
+from pymc_betagraph.graph.reverse import reverse_edges
 from pymc_betagraph.graph.statistics import as_edge_set
 from pymc_betagraph.numerics.edges import EdgeSet
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
@@ -46,6 +48,11 @@ class Layout:
     def ends(self) -> tuple[Ints, Ints]:
         """The vector form's senders and receivers, by position."""
         return edge_list(self.data, "BetaGraph")[:2]
+
+    @cached_property
+    def reverse(self) -> Ints:
+        """The position of each edge's reverse edge in the vector form, or -1."""
+        return reverse_edges(self.data)
 
     def mask(self, n: TensorVariable) -> TensorVariable:
         """The matrix form's edges."""

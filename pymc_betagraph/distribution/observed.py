@@ -6,6 +6,7 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
 from pymc_betagraph.distribution.layout import Layout, check_weights, graph_value
@@ -27,7 +28,7 @@ class Observed:
     """An observed `BetaGraph` with its present data.
 
     `graphs` is an array with the parameters' batch shape. Matrices that share their parameters
-    are pooled as repeats.
+    are pooled as repeats. `offset` has that batch too, then one value per edge of the graph.
     """
 
     rv: TensorVariable
@@ -35,6 +36,8 @@ class Observed:
     b: TensorVariable
     value: Floats
     graphs: np.ndarray
+    offset: TensorVariable | None = None
+    rho: TensorVariable | None = None
 
 
 def observed_graphs(model: Any) -> list[Observed]:
@@ -62,10 +65,12 @@ def only_graph(model: Any) -> Observed:
 
 def _read(model: Any, rv: TensorVariable) -> Observed:
     layout: Layout = rv.owner.op.layout
-    a, b = rv.owner.op.dist_params(rv.owner)
+    a, b, offset, rho = rv.owner.op.named(rv.owner.op.dist_params(rv.owner))
     value = np.asarray(model.rvs_to_values[rv].eval(mode=INTERPRETED), dtype=float)
     if layout.form != "matrix":
-        return Observed(rv, a, b, value, np.array(_with_value(layout, value)))
+        if offset is not None and offset.broadcastable[-1]:
+            offset = offset + pt.zeros(value.shape[-1])
+        return Observed(rv, a, b, value, np.array(_with_value(layout, value)), offset, rho)
 
     own = {"a": (axis_length(a, -1), None), "b": (None, axis_length(b, -1))}
     shape = value.shape[-2], value.shape[-1]

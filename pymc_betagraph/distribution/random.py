@@ -2,19 +2,19 @@
 
 from __future__ import annotations
 
-from typing import Any
+from collections.abc import Sequence
+from typing import Any, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
 from pymc import SymbolicRandomVariable
-from pymc.distributions.shape_utils import rv_size_is_none
-from pymc.pytensorf import normalize_rng_param
 from pytensor.graph.replace import vectorize_graph
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.basic import ExponentialRV, GammaRV
 from pytensor.tensor.random.utils import normalize_size_param
 
+from pymc_betagraph.compat.internals import normalize_rng_param, rv_size_is_none
 from pymc_betagraph.distribution.layout import Layout
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.numerics.jit import Ints
@@ -22,34 +22,72 @@ from pymc_betagraph.numerics.jit import Ints
 MOST_DRAWN_EDGES = 5_000_000
 
 
+class Parameters(NamedTuple):
+    """The variable's parameters. Those that the user left out are None."""
+
+    a: Any
+    b: Any
+    offset: Any = None
+    rho: Any = None
+
+    def given(self) -> dict[str, Any]:
+        """Those that are there, by name."""
+        return {name: x for name, x in self._asdict().items() if x is not None}
+
+
 class BetaGraphRV(SymbolicRandomVariable):
-    """Independent Beta(a_i, b_j) weights, in the form that `layout` gives."""
+    """Weights in the form that `layout` gives. `given` names the inputs after the size."""
 
     name = "BetaGraph"
     _print_name = ("BetaGraph", "\\operatorname{BetaGraph}")
 
-    def __init__(self, *args: Any, layout: Layout, dtype: str, **kwargs: Any) -> None:
-        self.layout, self.dtype = layout, dtype
-        core = "(n,m)" if layout.form == "matrix" else "(k)"
-        kwargs["extended_signature"] = f"[rng],[size],(n),(m)->[rng],{core}"
+    def __init__(
+        self, *args: Any, layout: Layout, dtype: str, given: Sequence[str], **kwargs: Any
+    ) -> None:
+        self.layout, self.dtype, self.given = layout, dtype, tuple(given)
+        # The offset's axes have names of their own, since they may broadcast.
+        core, offset = ("(n,m)", "(i,j)") if layout.form == "matrix" else ("(k)", "(i)")
+        cores = ",".join(getattr(Parameters("(n)", "(m)", offset, "()"), name) for name in given)
+        kwargs["extended_signature"] = f"[rng],[size],{cores}->[rng],{core}"
         super().__init__(*args, **kwargs)
 
-    def rv_op(self, a: Any, b: Any, *, size: Any = None, rng: Any = None) -> TensorVariable:
+    def named(self, values: Sequence[Any]) -> Parameters:
+        """The inputs after the size, by name."""
+        return Parameters(**dict(zip(self.given, values, strict=True)))
+
+    def rv_op(self, *values: Any, size: Any = None, rng: Any = None) -> TensorVariable:
         """The same variable on other inputs, as when PyMC resizes it."""
-        return beta_graph_rv(a, b, layout=self.layout, dtype=self.dtype, size=size, rng=rng)
+        settings = {"layout": self.layout, "dtype": self.dtype, "given": self.given}
+        return beta_graph_rv(*values, size=size, rng=rng, **settings)
 
 
 def beta_graph_rv(
-    a: Any, b: Any, *, layout: Layout, dtype: str = "float64", size: Any = None, rng: Any = None
+    *values: Any,
+    layout: Layout,
+    given: Sequence[str],
+    dtype: str = "float64",
+    size: Any = None,
+    rng: Any = None,
 ) -> TensorVariable:
     """Build the random variable."""
-    inputs = [normalize_rng_param(rng), normalize_size_param(size), *map(pt.as_tensor, (a, b))]
+    inputs = [normalize_rng_param(rng), normalize_size_param(size), *map(pt.as_tensor, values)]
     # a and b may be one variable, and an inner graph needs distinct inputs.
-    rng, size, a, b = inner = [*inputs[:2], inputs[2].type(), inputs[3].type()]
+    rng, size, *own = inner = [*inputs[:2], *(x.type() for x in inputs[2:])]
+    parameters = Parameters(**{k: x.astype("float64") for k, x in zip(given, own, strict=True)})
+    rng, draws = _draw(_with_batch(parameters, size, layout), layout, dtype, rng)
+    op = BetaGraphRV(inputs=inner, outputs=[rng, draws], layout=layout, dtype=dtype, given=given)
+    return op(*inputs)
+
+
+def _with_batch(parameters: Parameters, size: Any, layout: Layout) -> Parameters:
+    """Give a the whole batch, so that each of its elements gets draws of its own."""
+    a, b, offset, rho = parameters
     if not rv_size_is_none(size):
         a, b = (pt.broadcast_to(x, (*size, x.shape[-1])) for x in (a, b))
-    rng, draws = _draw(a.astype("float64"), b.astype("float64"), layout, dtype, rng)
-    return BetaGraphRV(inputs=inner, outputs=[rng, draws], layout=layout, dtype=dtype)(*inputs)
+    for x, core in ((offset, 2 if layout.form == "matrix" else 1), (rho, 0)):
+        if x is not None and x.ndim > core:
+            a = a + pt.zeros_like(x).sum(tuple(range(-core, 0)))[..., None]
+    return Parameters(a, b, offset, rho)
 
 
 def sum_by_node(values: TensorVariable, nodes: Ints, n: int) -> TensorVariable:
@@ -65,15 +103,18 @@ def inside(weights: TensorVariable, dtype: str) -> TensorVariable:
 
 
 def _draw(
-    a: TensorVariable, b: TensorVariable, layout: Layout, dtype: str, rng: Any
+    parameters: Parameters, layout: Layout, dtype: str, rng: Any
 ) -> tuple[Any, TensorVariable]:
+    a, b, offset, rho = parameters
+    offset = 0 if offset is None else offset
     if layout.form == "matrix":
         rng, odds = _log_odds(a[..., :, None], b[..., None, :], rng)
-        weights = inside(pt.sigmoid(odds), dtype)
+        weights = inside(pt.sigmoid(odds + offset), dtype)
         return rng, pt.where(layout.mask(a.shape[-1]), weights, np.zeros((), dtype))
     if layout.form == "vector":
         (rows, cols), (low, high) = layout.ends, layout.data.limits
         rng, odds = _log_odds(a[..., rows], b[..., cols], rng)
+        odds += offset
         weights = pt.where(pt.sigmoid(odds) < low, 0, inside(pt.sigmoid(odds), dtype))
         return rng, pt.where(pt.sigmoid(-odds) < high, 1, weights)
 

@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from typing import Any
 
 import pytensor.tensor as pt
-from pymc.pytensorf import constant_fold
 from pytensor.compile.mode import Mode
 from pytensor.graph.basic import Variable
 from pytensor.graph.traversal import explicit_graph_inputs
 from pytensor.tensor import TensorVariable
 
+from pymc_betagraph.compat.internals import constant_fold
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import Graph
 

@@ -11,7 +11,10 @@ from pymc_betagraph.numerics.jit import Ints
 
 
 def reverse_edges(graph: Graph) -> Ints:
-    """The position of the edge that runs back, or -1. Refuses a graph that allows no copula."""
+    """The position of the edge that runs back, or -1, as for a loop.
+
+    It refuses a graph that allows no copula.
+    """
     rows, cols, _ = edge_list(graph, "Reciprocity")
     if graph.bipartite:
         raise InputError(
@@ -28,4 +31,4 @@ def reverse_edges(graph: Graph) -> Ints:
             "Reciprocity joins each edge to one flow back, but with repeats a pair has several. "
             'Leave it out, or read the data with duplicates="sum".'
         )
-    return locate_pairs(rows, cols, cols, rows)
+    return np.where(rows == cols, -1, locate_pairs(rows, cols, cols, rows))
