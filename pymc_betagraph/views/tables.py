@@ -1,4 +1,4 @@
-"""A result's table as text: aligned for people, CSV for spreadsheets, JSON for programs."""
+"""Estimates or predictions as text: aligned for people, CSV for sheets, JSON for programs."""
 
 from __future__ import annotations
 
@@ -18,41 +18,65 @@ _FORMULA = re.compile(r"(?![+-]?\d+(\.\d+)?\Z)(\s*[=+\-@]|[\t\r])")
 
 
 def formula_like(table: pd.DataFrame) -> list[str]:
-    """The labels that a spreadsheet would run as a formula."""
-    return [label for label in table.index.unique("node") if _FORMULA.match(label)]
+    """The labels, at any level of the index, that a spreadsheet would run as a formula."""
+    levels = (table.index.unique(level) for level in range(table.index.nlevels))
+    return list(dict.fromkeys(x for labels in levels for x in labels if _FORMULA.match(x)))
 
 
 def as_csv(table: pd.DataFrame) -> str:
     """Every column at full precision. An apostrophe keeps a formula-like label text."""
     guarded = {label: f"'{label}" for label in formula_like(table)}
     # With this line end the writer quotes a label that holds either of its characters.
-    return table.rename(index=guarded, level="node").to_csv(lineterminator="\r\n")
+    return _with_errors(table).rename(index=guarded).to_csv(lineterminator="\r\n")
 
 
 def as_json(table: pd.DataFrame) -> str:
-    """A list of rows, with labels exactly as typed and null for a missing number."""
-    rows = (
-        {k: None if isinstance(v, float) and not math.isfinite(v) else v for k, v in row.items()}
-        for row in table.reset_index().to_dict("records")
-    )
+    """A list of rows, with labels exactly as typed and null for a missing number.
+
+    JSON has no infinite number, so one is the text "Infinity" or "-Infinity".
+    """
+    records = _with_errors(table).reset_index().to_dict("records")
+    rows = ({name: _for_json(value) for name, value in row.items()} for row in records)
     return "[\n" + ",\n".join(map(json.dumps, rows)) + "\n]\n"
 
 
 def as_text(table: pd.DataFrame) -> str:
-    """Rounded and aligned, with the intervals' level in the header. No cell is cut short."""
-    posterior = "median" in table
-    names = [*_POSTERIOR, "ess_bulk", "r_hat", "n_edges"] if posterior else list(table)
+    """Rounded and aligned, with the level and the kind of errors in the header. No cell is cut."""
+    compared = "r_hat" in table
+    names = [*_POSTERIOR, "ess_bulk", "r_hat", "n_edges"] if compared else list(table)
     level = f"{100 * table.attrs['prob']:g}%"
+    headers = {name: f"{level} {name}" for name in ("lower", "upper")}
+    if "errors" in table.attrs:
+        headers["ml_se"] = f"{table.attrs['errors']} ml_se"
     columns = [
         _aligned([name, *map(printable, table.index.get_level_values(name))], left=True)
         for name in table.index.names
     ]
     for name in names:
-        header = f"{level} {name}" if name in ("lower", "upper") else name
-        columns.append(_aligned([header, *(_number(x, name) for x in table[name])], left=False))
-    mark = "prior alone" if posterior else "no edges"
-    columns.append(["", *(mark if edges == 0 else "" for edges in table["n_edges"])])
+        if name != "pooled":
+            cells = (_number(x, name) for x in table[name])
+            columns.append(_aligned([headers.get(name, name), *cells], left=False))
+    if "n_edges" in table:
+        mark = "prior alone" if compared else "no edges"
+        columns.append(["", *(mark if edges == 0 else "" for edges in table["n_edges"])])
+    if "pooled" in table:
+        columns.append(["", *("pooled" if pooled else "" for pooled in table["pooled"])])
     return "".join("  ".join(row).rstrip() + "\n" for row in zip(*columns, strict=True))
+
+
+def _with_errors(table: pd.DataFrame) -> pd.DataFrame:
+    """Add the column `errors`, but not under the paper's defaults, whose columns are fixed."""
+    errors = table.attrs.get("errors")
+    if "ml_se" not in table or errors is None:
+        return table
+    usual = errors == "model" and "coefficient" not in table.index.unique(0)
+    return table if usual else table.assign(errors=errors)
+
+
+def _for_json(value: object) -> object:
+    if not isinstance(value, float) or math.isfinite(value):
+        return value
+    return None if math.isnan(value) else json.dumps(value)
 
 
 def _number(value: float, column: str) -> str:
