@@ -111,8 +111,3 @@ def dots(ax: Axes, x: Any, y: Any, gid: str) -> None:
     size = float(np.clip(14 / max(len(x), 1) ** 0.28, 2.5, 6.0))
     many = len(x) > MOST_VECTOR_MARKS
     ax.plot(x, y, "o", color=BLUE, markersize=size, markeredgewidth=0, gid=gid, rasterized=many)
-
-
-def percent(prob: float) -> str:
-    """An interval's level, never rounded to another level."""
-    return f"{100 * prob:.10g}%"

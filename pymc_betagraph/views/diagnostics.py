@@ -18,7 +18,7 @@ from pymc_betagraph.inference.draws import ml_of
 from pymc_betagraph.inference.ml import check_prob
 from pymc_betagraph.views import canvas
 from pymc_betagraph.views.lettering import name_ticks
-from pymc_betagraph.views.results import Result
+from pymc_betagraph.views.results import Result, percent
 
 MOST_CELLS, MOST_NAMED, MOST_QUANTILES = 320, 40, 4000
 _DARKEST = 3.5
@@ -127,7 +127,7 @@ def draw_qq(graph: Graph, edges: pd.DataFrame, prob: float, ax: Axes | None = No
         for tail in (0.5 - prob / 2, 0.5 + prob / 2)
     )
     [panel] = canvas.panels(ax, 1, (5.5, 5.0))
-    x, label = normal[kept], f"Pointwise {canvas.percent(prob)} band"
+    x, label = normal[kept], f"Pointwise {percent(prob)} band"
     band = panel.fill_between(x, lower, upper, color=canvas.PALE, linewidth=0, label=label)
     panel.plot(x, x, "--", color=canvas.GREY, linewidth=1)
     canvas.dots(panel, x, residuals[kept], "residual")
@@ -178,7 +178,7 @@ def plot_checks(
     outside, drawn = (observed < lower) | (observed > upper), np.isfinite(x)
 
     [panel] = canvas.panels(ax, 1, (8.0, 1.3 + 0.45 * len(checks)))
-    level = f"Predicted {canvas.percent(checks.attrs['prob'])} interval"
+    level = f"Predicted {percent(checks.attrs['prob'])} interval"
     handles = [panel.hlines(y[drawn], -1, 1, canvas.SKY, linewidth=8, label=level)]
     for name, hit, style in (
         ("inside", ~outside, {"marker": "o", "color": canvas.BLACK}),

@@ -14,7 +14,7 @@ from pymc_betagraph.errors import InputError, name_some
 from pymc_betagraph.inference.draws import ml_of
 from pymc_betagraph.views import canvas, forest
 from pymc_betagraph.views.lettering import name_points
-from pymc_betagraph.views.results import Result, estimates, leading_name, ml_name, side
+from pymc_betagraph.views.results import Result, estimates, leading_name, ml_name, percent, side
 
 
 def plot_comparison(
@@ -101,7 +101,7 @@ def plot_nodes(result: Result, *, prob: float = 0.95, ax: Axes | None = None) ->
     _scatter(panel, a["estimate"], b)
     canvas.log_ticks(panel.xaxis)
     canvas.log_ticks(panel.yaxis)
-    title = f"{leading_name(result)} with {canvas.percent(prob)} intervals"
+    title = f"{leading_name(result)} with {percent(prob)} intervals"
     panel.set_title(title + _left_out(both), fontsize="medium")
     name_points(panel, a["estimate"], b["estimate"], a.index)
     return panel
@@ -153,7 +153,7 @@ def plot_recovery(
         _scatter(panel, truth, rows)
         error = np.mean((rows["estimate"] - truth) ** 2)
         covered = np.mean((rows["lower"] <= truth) & (truth <= rows["upper"]))
-        cover = f"{covered:.0%} of the {canvas.percent(prob)} intervals cover"
+        cover = f"{covered:.0%} of the {percent(prob)} intervals cover"
         panel.set_title(f"MSE {error:.3g}; {cover}{_left_out(known)}", fontsize="medium")
         panel.set(xlabel=f"True {name}", ylabel=f"{leading_name(result)} of {name}")
     return axes

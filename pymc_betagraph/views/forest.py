@@ -12,6 +12,7 @@ from matplotlib.lines import Line2D
 
 from pymc_betagraph.views import canvas
 from pymc_betagraph.views.lettering import name_ticks
+from pymc_betagraph.views.results import percent
 
 MOST_NAMED = 60
 _MARKS: dict[str, dict[str, Any]] = {
@@ -74,7 +75,7 @@ def draw_forest(ax: Axes, table: pd.DataFrame) -> list[str]:
 
 def legend_entries(table: pd.DataFrame, axes: np.ndarray, ml: str, prob: float) -> list[Artist]:
     """A key to every kind of mark that was drawn."""
-    level = f"{canvas.percent(prob)} interval"
+    level = f"{percent(prob)} interval"
     entries: list[Artist] = []
 
     def add(name: str, label: str, colour: str, width: float) -> None:

@@ -22,9 +22,8 @@ from pymc_betagraph.inference.draws import ml_of
 from pymc_betagraph.inference.ml import MLResult, check_prob
 from pymc_betagraph.output import printable, whole_file
 from pymc_betagraph.views import diagnostics
-from pymc_betagraph.views.canvas import percent
 from pymc_betagraph.views.estimates import plot_comparison, plot_nodes
-from pymc_betagraph.views.results import Result, estimates, ml_name
+from pymc_betagraph.views.results import Result, estimates, ml_name, percent
 
 # A browser sorts this many rows without a long pause.
 MOST_NODES, MOST_EDGES = 2000, 10

@@ -20,6 +20,16 @@ def ml_name(result: Result) -> str:
     return "Bias-corrected ML" if ml_of(result, "A plot").bias_corrected else "ML"
 
 
+def ml_errors(result: Result) -> str:
+    """What to call ML's standard errors."""
+    return f"{ml_of(result, 'A plot').errors} standard errors"
+
+
+def percent(prob: float) -> str:
+    """An interval's level, never rounded to another level."""
+    return f"{100 * prob:.10g}%"
+
+
 def leading_name(result: Result) -> str:
     """What to call the column `estimate` of `estimates`."""
     return ml_name(result) if isinstance(result, MLResult) else "Posterior median"

@@ -1,0 +1,96 @@
+"""What a change of one covariate does to a formula's terms, and so to the log-odds."""
+
+from __future__ import annotations
+
+from functools import cached_property
+from statistics import NormalDist
+
+import numpy as np
+
+from pymc_betagraph.graph.covariates import Column, Columns
+from pymc_betagraph.inference.draws import draws_of, ml_of
+from pymc_betagraph.inference.ml import MLResult, check_prob, fitted
+from pymc_betagraph.models.draws import Draws
+from pymc_betagraph.numerics.jit import Floats, Ints
+from pymc_betagraph.views.results import Result
+
+# Draws that stand for ML's errors: enough for an interval's width to within about 1%.
+_ML_DRAWS, _MOST_CELLS, _FEWEST_DRAWS = 4000, 4_000_000, 200
+
+
+class Effects:
+    """A result's terms and coefficients. A model without a formula has none."""
+
+    def __init__(self, result: Result, prob: float, purpose: str) -> None:
+        check_prob(prob)
+        self.result, self.prob = result, prob
+        self.estimate = fitted(ml_of(result, purpose))
+        self.graph, self.edges = self.estimate.graph, self.estimate.edges(purpose)
+        self.names: list[str] = list(self.estimate.blocks.get("coefficient", []))
+
+    @cached_property
+    def draws(self) -> Draws:
+        """The posterior, or the normal distribution that ML's standard errors describe."""
+        if not isinstance(self.result, MLResult):
+            return draws_of(self.result)
+        count = np.clip(_MOST_CELLS // len(self.estimate.values), _FEWEST_DRAWS, _ML_DRAWS)
+        return self.estimate.sample(int(count), np.random.default_rng(0))
+
+    @cached_property
+    def coefficients(self) -> Floats:
+        """The posterior means, or ML with NaN for a term that has no estimate."""
+        if isinstance(self.result, MLResult) or self.draws.coefficient is None:
+            return self.estimate.values[: len(self.names)]
+        return self.draws.coefficient.mean(axis=0)
+
+    def some_edges(self, most: int) -> Ints:
+        """Up to `most` edges, the same at every call."""
+        size = len(self.edges.rows)
+        return np.sort(np.random.default_rng(0).choice(size, min(most, size), replace=False))
+
+    def terms(self, edges: Ints, changed: Columns, own_end: int | None = None) -> Floats:
+        """By term and edge, with some covariates `changed`.
+
+        A term that the node effects absorb comes less a constant, or less its part at each edge's
+        `own_end`: 0 for the sender and 1 for the receiver.
+        """
+        if not self.names:
+            return np.zeros((0, len(edges)))
+        ends = self.edges.rows[edges], self.edges.cols[edges]
+        columns = {name: self.column(name)[edges] for name in self.estimate.covariates} | changed
+        rows, cols = (x if k == own_end else np.zeros_like(x) for k, x in enumerate(ends))
+        terms = self.estimate.terms_at(rows, cols, columns).terms
+        assert terms is not None
+        return terms
+
+    def column(self, name: str) -> Column:
+        """A covariate by edge. The labels of the two ends count as covariates too."""
+        if name in self.graph.covariates:
+            return self.graph.covariates[name]
+        if name == "sender":
+            return self.graph.senders.to_numpy(dtype=object)[self.edges.rows]
+        return self.graph.receivers.to_numpy(dtype=object)[self.edges.cols]
+
+    def interval(self, change: Floats, noise: Floats | None = None) -> Floats:
+        """The estimate, lower and upper end of what each column of `change` adds to the log-odds.
+
+        `change` is by term and column, and `noise`, by draw, is added to all columns. The answer
+        is NaN where it needs a coefficient that has no estimate.
+        """
+        known, tail = ~np.isnan(self.coefficients), (1 - self.prob) / 2
+        centre = self.coefficients[known] @ change[known]
+        centre[change[~known].any(axis=0)] = np.nan
+        if not isinstance(self.result, MLResult):
+            return np.quantile(self._drawn(change, noise), [0.5, tail, 1 - tail], axis=0)
+        if noise is None and (np.count_nonzero(change, axis=0) <= 1).all():
+            errors = self.estimate.standard_errors()[: len(known)]
+            sd = errors[known] @ np.abs(change[known])
+        else:
+            sd = self._drawn(change, noise).std(axis=0)
+        return centre + NormalDist().inv_cdf(tail) * np.outer([0, 1, -1], sd)
+
+    def _drawn(self, change: Floats, noise: Floats | None) -> Floats:
+        values = np.zeros((len(self.draws), change.shape[1]))
+        if self.draws.coefficient is not None:
+            values += self.draws.coefficient @ change
+        return values if noise is None else values + noise[:, None]

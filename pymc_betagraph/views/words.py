@@ -1,0 +1,178 @@
+"""The coefficients in plain words. It needs no Matplotlib.
+
+A sentence rests on how the terms respond when a covariate changes, not on what they are called.
+So "twice the distance" is said only if doubling it does the same on every edge.
+"""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from contextlib import suppress
+
+import numpy as np
+import pandas as pd
+
+from pymc_betagraph.errors import InputError
+from pymc_betagraph.graph.covariates import Column
+from pymc_betagraph.graph.graph import edge_list
+from pymc_betagraph.inference.draws import ml_of
+from pymc_betagraph.inference.ml import MLResult
+from pymc_betagraph.numerics.jit import Floats
+from pymc_betagraph.views.effects import Effects
+from pymc_betagraph.views.results import Result, estimates, ml_errors, percent
+
+_MOST_EDGES, _MOST_LEVELS = 20_000, 8
+# Up to this mean weight, the odds w / (1 - w) change about as the flow does.
+_SMALL = 0.05
+
+
+def in_words(result: Result, prob: float = 0.95) -> list[str]:
+    """A sentence per covariate, one on reciprocity, and last how to read them. Empty if none."""
+    if ml_of(result, "in_words").formula is None:
+        return []
+    words = _Words(Effects(result, prob, "in_words"))
+    lines = [*words.sentences()]
+    reading = words.reading() if lines else ""
+    if words.effects.estimate.reciprocity:
+        lines.append(_reciprocity(estimates(result, prob).loc["reciprocity", "rho"]))
+    whose = f"ML's, with {ml_errors(result)}" if isinstance(result, MLResult) else "the posterior's"
+    return [*lines, f"{reading}The {percent(prob)} intervals are {whose}."] if lines else []
+
+
+class _Words:
+    def __init__(self, effects: Effects) -> None:
+        self.effects, terms = effects, effects.edges.terms
+        assert terms is not None
+        # A rare term must not be missed.
+        extremes = np.append(terms.argmin(axis=1), terms.argmax(axis=1))
+        self.edges = np.union1d(effects.some_edges(_MOST_EDGES), extremes)
+        self.terms = effects.terms(self.edges, {})
+        self.small = edge_list(effects.graph, "in_words").weights.mean() <= _SMALL
+
+    def sentences(self) -> Iterator[str]:
+        """In the order of the formula."""
+        covariates, said = self.effects.estimate.covariates, set()
+        for k, term in enumerate(self.effects.names[1:], 1):
+            named = [x for x in covariates if re.search(rf"(?<!\w){re.escape(x)}(?!\w)", term)]
+            indicator = term.startswith("I(") and np.isin(self.terms[k], (0, 1)).all()
+            if ":" not in term and "[" not in term and (indicator or len(named) > 1):
+                yield self._of_term(k, indicator)
+                continue
+            for name in named:
+                if name not in said and name in self.effects.graph.covariates:
+                    said.add(name)
+                    yield from self._of_covariate(name)
+
+    def reading(self) -> str:
+        """What the sentences hold fixed, and what they measure."""
+        odds = "" if self.small else ", in the odds w / (1 - w) of its weight"
+        return f"Each change is for a typical pair{odds}, with all else equal. "
+
+    def _of_term(self, k: int, indicator: bool) -> str:
+        term, unit = self.effects.names[k], np.eye(len(self.terms))[:, [k]]
+        if indicator:
+            return self._say(f"Where {term[2:-1]}", unit, term)
+        step = _round_step(self.terms[k])
+        return self._say(f"With {term} higher by {_value(step)}", step * unit, term)
+
+    def _of_covariate(self, name: str) -> list[str]:
+        values = self.effects.column(name)
+        levels = np.sort(pd.unique(values))
+        if len(levels) == 1:
+            return [f"{name} is the same on every edge, so the table says nothing of its effect."]
+        if values.dtype != object and len(levels) > 2:
+            own, step = values[self.edges], _round_step(values)
+            for opening, moved in (
+                (f"Twice the {name}", 2 * own),
+                (f"With {name} higher by {_value(step)}", own + step),
+            ):
+                with suppress(InputError):  # beyond a spline's range, or no level of a factor
+                    change = _difference(self.effects.terms(self.edges, {name: moved}), self.terms)
+                    if _is_even(change) and change.any():
+                        return [self._say(opening, change, name)]
+            if len(levels) > _MOST_LEVELS:
+                return [self._along_curve(name, values)]
+        base = levels[0]
+        lines = [
+            self._between(f"Where {name} is {_value(x)} rather than {_value(base)}", name, base, x)
+            for x in levels[1:_MOST_LEVELS]
+        ]
+        if len(levels) > _MOST_LEVELS:
+            lines.append(f"{name} has {len(levels) - _MOST_LEVELS:,} more levels; see the table.")
+        return list(dict.fromkeys(lines))
+
+    def _along_curve(self, name: str, values: Column) -> str:
+        low, high = np.quantile(values, [0.25, 0.75], method="nearest")
+        span = "its quartiles"
+        if low == high:
+            low, high, span = values.min(), values.max(), "its range"
+        opening = f"As {name} goes from {_value(low)} to {_value(high)}, {span}"
+        return self._between(opening, name, low, high, " Other steps differ; see plot_effect.")
+
+    def _between(self, opening: str, name: str, start: object, end: object, more: str = "") -> str:
+        dtype = self.effects.column(name).dtype
+        try:
+            before, after = (
+                self.effects.terms(self.edges, {name: np.full(len(self.edges), x, dtype)})
+                for x in (start, end)
+            )
+        except InputError:  # such as log(x - y), which not every x suits
+            return f"The effect of {name} depends on other covariates; see the table."
+        return self._say(opening, _difference(after, before), name, more)
+
+    def _say(self, opening: str, change: Floats, subject: str, more: str = "") -> str:
+        """`change` is by term and edge."""
+        if not change.any():
+            return f"{opening}, the formula allows no change.{more}"
+        mean = change.mean(axis=1, keepdims=True)
+        centre, lower, upper = self.effects.interval(mean)[:, 0]
+        if np.isnan(centre):
+            return f"ML cannot tell the effect of {subject} from the node effects or other terms."
+        size, low, high = (_amount(x, self.small) for x in (centre, lower, upper))
+        if self.small:
+            found = f"{size}{' as much' * size.endswith('times')} flow ({low} to {high})"
+        else:
+            found = f"odds {size}{' as high' * size.endswith('times')} ({low} to {high})"
+        if not _is_even(change):
+            found += ", on average: it varies with other covariates"
+        return f"{opening}, {found}.{more}"
+
+
+def _reciprocity(row: pd.Series) -> str:
+    if np.isnan(row["estimate"]):
+        return "Too few pairs have a flow each way to estimate the reciprocity."
+    return (
+        "Beyond what the rest explains, a flow and the flow back correlate by "
+        f"{row['estimate']:.2f} ({row['lower']:.2f} to {row['upper']:.2f})."
+    )
+
+
+def _difference(after: Floats, before: Floats) -> Floats:
+    """With rounding errors set to 0."""
+    change = after - before
+    return np.where(np.abs(change) > 1e-12 * np.abs(before), change, 0.0)
+
+
+def _is_even(change: Floats) -> bool:
+    return bool((np.ptp(change, axis=1) <= 1e-8 * np.abs(change).max(axis=1)).all())
+
+
+def _round_step(values: Floats) -> float:
+    """The power of ten that is nearest to the standard deviation."""
+    return float(10 ** np.round(np.log10(values.std() or 1.0)))
+
+
+def _amount(log_ratio: float, of_flow: bool) -> str:
+    ratio = float(np.exp(np.clip(log_ratio, -700, 700)))
+    if not 0.01 <= ratio < 2:
+        return f"{_value(float(f'{ratio:.2g}'))} times"
+    less, more = ("less", "more") if of_flow else ("lower", "higher")
+    return f"{_value(float(f'{100 * abs(ratio - 1):.2g}'))}% {less if ratio < 1 else more}"
+
+
+def _value(value: object) -> str:
+    if isinstance(value, str):
+        return repr(value)
+    size = abs(value)  # type: ignore[arg-type]
+    return format(value, ",.0f" if 1e4 <= size < 1e12 else ".4g")
