@@ -2,8 +2,10 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from contextlib import AbstractContextManager
+from functools import cache
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -18,21 +20,28 @@ Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
 Function = TypeVar("Function", bound=Callable[..., Any])
 
-SOURCE_HASH = sha256(
-    b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("*.py")))
-).hexdigest()[:10]
-
 # For constant arguments: each literal value would compile its own copy of the kernel.
 as_int: Any = np.int64
 as_bool: Any = np.bool_
 
 _OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+_PACKAGE = Path(__file__).parents[1]
+_IMPORT = re.compile(r"^from pymc_betagraph\.numerics(?:\.(\w+) import| import ([\w, ]+))", re.M)
+
+
+@cache
+def source_hash(module: str) -> str:
+    """A fingerprint of a module's source and of all that it imports from `numerics`."""
+    source = _PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py").read_text("utf-8")
+    names = re.findall(r"\w+", " ".join(one or many for one, many in _IMPORT.findall(source)))
+    imported = [source_hash(f"{__package__}.{name}") for name in names]
+    return sha256("".join([source, *imported]).encode()).hexdigest()[:10]
 
 
 def cached(compiler: Callable[..., Any], function: Callable[..., Any], **options: Any) -> Any:
-    """Apply a Numba decorator with a disk cache that an edit to any kernel invalidates."""
+    """Apply a Numba decorator with a disk cache that an edit to any callee invalidates."""
     # Numba watches only a function's own file, but names its cache after the qualified name.
-    function.__qualname__ += f"_{SOURCE_HASH}"
+    function.__qualname__ += f"_{source_hash(function.__module__)}"
     options = _OPTIONS | options
     try:
         return compiler(cache=True, **options)(function)
@@ -45,7 +54,7 @@ def when_compiling(callback: Callable[[], None]) -> AbstractContextManager[Any]:
 
     class Listener(event.Listener):
         def on_start(self, started: Any) -> None:
-            if SOURCE_HASH in started.data["dispatcher"].py_func.__qualname__:
+            if started.data["dispatcher"].py_func.__module__.startswith(str(__package__)):
                 callback()
 
         def on_end(self, _: Any) -> None:
@@ -61,9 +70,10 @@ def kernel(function: Function) -> Function:
 
 def summing_kernel(function: Function) -> Function:
     """Compile a kernel whose sums may be reordered, so that they vectorise."""
-    return cast(Function, cached(numba.njit, function, fastmath={"contract", "reassoc"}))
+    options = {"nogil": True, "no_cfunc_wrapper": True, "fastmath": {"contract", "reassoc"}}
+    return cast(Function, cached(numba.njit, function, **options))
 
 
 def inline(function: Function) -> Function:
     """Compile a scalar function into its callers, so that their loops vectorise."""
-    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import sys
 from collections.abc import Sequence
 from functools import lru_cache
@@ -26,10 +27,80 @@ JAX_BACKEND = "pymc_betagraph.ops.jax_backend"
 _complete = lru_cache(maxsize=8)(EdgeSet.complete)
 
 
-class KernelOp(DifferentiableOp):
-    """An Op on float64 vectors of one length, computed by a kernel."""
+class BackendOp(DifferentiableOp):
+    """An Op of this package: it has a version for each backend, and a batched one."""
 
     gufunc_signature: str
+
+    # An unpickled function is linked without being rewritten, so the backend must come along.
+    def __getstate__(self) -> dict[str, Any]:
+        return {**self.__dict__, "needs_jax": JAX_BACKEND in sys.modules}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        if state.pop("needs_jax") and find_spec("jax"):
+            import_module(JAX_BACKEND)
+        self.__dict__.update(state)
+
+    def __str__(self) -> str:
+        return type(self).__name__
+
+
+class ArrayOp(BackendOp):
+    """An Op that is one call of `kernel`, with all that it knows of a table among its inputs.
+
+    The kernel takes the inputs as C-contiguous arrays, and returns a tuple with an array or a
+    number for each output. It writes to no input, returns none, and checks their lengths itself.
+    The Numba backend calls it by symbol. `gufunc_signature` gives the numbers of dimensions.
+    """
+
+    __props__: tuple[str, ...] = ()
+    kernel: Any  # a `staticmethod`
+    input_dtypes: tuple[str, ...]
+    output_dtypes: tuple[str, ...] = ()  # float64 unless given
+
+    def _core_dims(self, side: int) -> list[list[str]]:
+        groups = re.findall(r"\((.*?)\)", self.gufunc_signature.split("->")[side])
+        return [re.findall(r"\w+", group) for group in groups]
+
+    def _shapes_from(self, shapes: Sequence[Any]) -> list[tuple[Any, ...]]:
+        lengths: dict[str, Any] = {}
+        for dims, shape in zip(self._core_dims(0), shapes, strict=True):
+            for dim, length in zip(dims, shape, strict=True):
+                if lengths.get(dim) is None:
+                    lengths[dim] = length
+        return [tuple(lengths[dim] for dim in dims) for dims in self._core_dims(1)]
+
+    def output_shapes(self, shapes: Sequence[Any]) -> list[Any]:
+        return self._shapes_from(shapes)
+
+    def make_node(self, *arrays: Any) -> Apply:
+        inputs = [
+            pt.as_tensor_variable(array, ndim=len(dims)).astype(dtype)
+            for array, dims, dtype in zip(
+                arrays, self._core_dims(0), self.input_dtypes, strict=True
+            )
+        ]
+        shapes = self._shapes_from([v.type.shape for v in inputs])
+        dtypes = self.output_dtypes or ["float64"] * len(shapes)
+        outputs = [pt.tensor(dtype=d, shape=s) for d, s in zip(dtypes, shapes, strict=True)]
+        return Apply(self, inputs, outputs)
+
+    def perform(self, node: Apply, inputs: Sequence[Any], storage: Sequence[Any]) -> None:
+        # A kernel compiles anew for a read-only or strided array.
+        arrays = [np.require(v, requirements="CW") for v in inputs]
+        values = self.kernel(*(v if v.ndim else v[()] for v in arrays))
+        for cell, output, value in zip(storage, node.outputs, values, strict=True):
+            cell[0] = np.asarray(value, dtype=output.dtype)
+
+    def batched(self, *arrays: Any) -> Any:
+        """Apply the Op over any leading axes."""
+        inputs = [pt.as_tensor_variable(array) for array in arrays]
+        extra = any(v.ndim > len(d) for v, d in zip(inputs, self._core_dims(0), strict=True))
+        return (Blockwise(self) if extra else self)(*inputs)
+
+
+class KernelOp(BackendOp):
+    """An Op on float64 vectors of one length, computed by a kernel."""
 
     def compute(self, *vectors: Floats) -> Sequence[Any]:
         """The outputs' values."""
@@ -57,18 +128,6 @@ class KernelOp(DifferentiableOp):
     def batched(self, *inputs: TensorVariable) -> Any:
         """Apply the Op over any leading axes."""
         return (Blockwise(self) if any(v.ndim > 1 for v in inputs) else self)(*inputs)
-
-    # An unpickled function is linked without being rewritten, so the backend must come along.
-    def __getstate__(self) -> dict[str, Any]:
-        return {**self.__dict__, "needs_jax": JAX_BACKEND in sys.modules}
-
-    def __setstate__(self, state: dict[str, Any]) -> None:
-        if state.pop("needs_jax") and find_spec("jax"):
-            import_module(JAX_BACKEND)
-        self.__dict__.update(state)
-
-    def __str__(self) -> str:
-        return type(self).__name__
 
 
 class EdgeOp(KernelOp):

@@ -22,14 +22,14 @@ from pymc_betagraph.numerics.censoring import censored_terms
 from pymc_betagraph.numerics.components import Components
 from pymc_betagraph.numerics.edges import Censored, Pairs
 from pymc_betagraph.numerics.information import information, multiply
-from pymc_betagraph.numerics.jit import SOURCE_HASH, Floats, Ints, cached, inline
+from pymc_betagraph.numerics.jit import Floats, Ints, cached, inline, source_hash
 from pymc_betagraph.numerics.partition import log_partition
 
 # (first input, second input, their length, the packed edges, the output)
 _FLOATS, _INTS = types.CPointer(types.float64), types.CPointer(types.int64)
 _SIGNATURE = types.void(_FLOATS, _FLOATS, types.intp, _INTS, _FLOATS)
 _SOURCES = b"".join(path.read_bytes() for path in sorted(Path(__file__).parent.glob("n*.py")))
-VERSION = SOURCE_HASH + sha256(_SOURCES).hexdigest()[:10]
+VERSION = source_hash(__name__) + sha256(_SOURCES).hexdigest()[:10]
 
 _loaded: list[Any] = []  # keeps the compiled functions alive
 

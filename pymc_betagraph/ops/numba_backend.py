@@ -7,11 +7,13 @@ from hashlib import sha256
 from typing import Any
 
 import numpy as np
+from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
-from pymc_betagraph.numerics.jit import Floats
+from pymc_betagraph.numerics.jit import Floats, source_hash
+from pymc_betagraph.numerics.linking import array_type, by_symbol
 from pymc_betagraph.ops import native
-from pymc_betagraph.ops.base import EdgeOp, KernelOp, SymmetricOp
+from pymc_betagraph.ops.base import ArrayOp, EdgeOp, KernelOp, SymmetricOp
 from pymc_betagraph.ops.censored import CensoredMass
 from pymc_betagraph.ops.estimate import InformationSolve, MLEstimate, components
 from pymc_betagraph.ops.partition import LogPartition
@@ -103,3 +105,24 @@ def _censored_mass(op: CensoredMass, **_: Any) -> Dispatched:
         return out[0], out[1], out[2], out[3], out[4], out[5]
 
     return censored_mass, _cache_key(op)
+
+
+@register_funcify_and_cache_key(ArrayOp)
+def _array_op(op: ArrayOp, node: Any, **_: Any) -> Dispatched:
+    call, symbol = by_symbol(op.kernel, *(array_type(v.dtype, v.ndim) for v in node.inputs))
+    # PyTensor passes numbers as arrays without dimensions, and a single output on its own.
+    names = [f"x{k}" for k in range(len(node.inputs))]
+    given = [
+        f"np.ascontiguousarray({name})" if v.ndim else f"{name}.item()"
+        for name, v in zip(names, node.inputs, strict=True)
+    ]
+    found = [f"y[{k}]" if v.ndim else f"np.asarray(y[{k}])" for k, v in enumerate(node.outputs)]
+    source = (
+        f"def array_op({', '.join(names)}):\n"
+        f"    y = call(({', '.join(given)},))\n"
+        f"    return {', '.join(found)}\n"
+    )
+    function = compile_numba_function_src(source, "array_op", {"np": np, "call": call})
+    return numba_njit(function), sha256(
+        f"{symbol}{source}{source_hash(__name__)}".encode()
+    ).hexdigest()

@@ -141,7 +141,7 @@ def test_compiling_a_kernel_is_noticed_and_calling_it_again_is_not():
     def double(x):
         return 2 * x
 
-    double.__qualname__ += jit.SOURCE_HASH
+    double.__module__ = jit.__name__
     compiled, calls = numba.njit(double), []
     with jit.when_compiling(lambda: calls.append(1)):
         assert compiled(1) + compiled(2) + numba.njit(lambda: 1)() == 7
