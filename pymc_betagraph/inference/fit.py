@@ -7,33 +7,35 @@ from typing import Any, Literal
 import numpy as np
 import pymc as pm
 import xarray as xr
-from pymc.backends.arviz import (
-    coords_and_dims_for_inferencedata,
-    find_constants,
-    find_observations,
-)
 from pymc.distributions import transforms
 from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 
 from pymc_betagraph import compat
+from pymc_betagraph.compat.internals import (
+    coords_and_dims_for_inferencedata,
+    find_constants,
+    find_observations,
+)
 from pymc_betagraph.distribution.observed import Observed, only_graph
-from pymc_betagraph.errors import InputError, check_choice, name_some, warn
+from pymc_betagraph.errors import InputError, name_some, warn
 from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.inference.geometry import LogpAndGradient, find_mode, whitening_at
-from pymc_betagraph.inference.ml import fitted
+from pymc_betagraph.inference.ml import Errors, fit_ml, fitted
 from pymc_betagraph.inference.result import FitResult, Names, sampling_notices
 from pymc_betagraph.inference.sampling import Sampler, Settings
 from pymc_betagraph.inference.space import Space
-from pymc_betagraph.inference.start import matching_point, ml_targets, ml_through_op
-from pymc_betagraph.models.paper.prior import PRIORS, node_dims
-from pymc_betagraph.models.priors import build_model, prior_settings
-from pymc_betagraph.tables.convert import as_graph
+from pymc_betagraph.inference.start import own_start
+from pymc_betagraph.models.paper.prior import node_dims
+from pymc_betagraph.models.priors import build_model, check_prior, prior_settings, start_values
 
 
 def fit(
     data: Any,
     *,
+    formula: str | None = None,
+    reciprocity: bool = False,
+    errors: Errors | None = None,
     prior: Literal["weak", "hierarchical"] | None = None,
     draws: int = 1000,
     tune: int = 500,
@@ -52,6 +54,8 @@ def fit(
     ----------
     data : Graph, Statistics, anything that `as_graph` takes, or a pymc.Model
         A model must have one observed `BetaGraph`.
+    formula, reciprocity, errors
+        As in `fit_ml`. A formula chooses the gravity model, which has its own priors.
     prior : {"weak", "hierarchical"}, default "weak"
         "weak" is log-normal with sigma 5 about the single beta distribution that best fits all
         edges. "hierarchical" pools ln a and ln b over the nodes, and lets them correlate.
@@ -75,30 +79,41 @@ def fit(
     settings = Settings(draws, tune, chains, cores, nuts_sampler, target_accept, progressbar)
     rng = _generator(random_seed)
     if isinstance(data, pm.Model):
-        if prior is not None or options:
-            extra = name_some([*options] or ["prior"])
-            raise InputError(f"A model brings its own prior and data. Leave out {extra}.")
+        chosen = {"prior": prior, "formula": formula, "reciprocity": reciprocity or None}
+        if extra := [*(name for name, x in chosen.items() if x is not None), *options]:
+            raise InputError(
+                f"A model brings its own prior and data. Leave out {name_some(extra)}."
+            )
         model, stored_prior = data, None
         observed = only_graph(model)
         _check_sampleable(model)
-        ml = ml_through_op(observed.graphs.item(), correct_bias)
+        space = Space(model)
+        ml, start = own_start(space, observed, correct_bias=correct_bias, errors=errors)
     else:
-        check_choice("prior", prior or "weak", PRIORS)
-        ml = ml_through_op(as_graph(data, **options), correct_bias)
+        check_prior(prior, formula)
+        ml = fit_ml(
+            data,
+            formula=formula,
+            reciprocity=reciprocity,
+            errors=errors,
+            correct_bias=correct_bias,
+            **options,
+        )
         stored_prior = prior_settings(fitted(ml), prior)
         model = build_model(stored_prior, fitted(ml))
-        observed = only_graph(model)
+        observed, space = only_graph(model), Space(model)
+        near = start_values(stored_prior, fitted(ml))
+        start = space.initial_point({model[name]: value for name, value in near.items()})
 
-    space = Space(model)
-    outputs, names = _outputs(model, observed)
+    outputs, names = _outputs(model, observed, own=stored_prior is None)
     density, values = space.with_gradient(model.logp()), space.outputs(list(outputs.values()))
-    start = matching_point(space, ml_targets(observed, [ml]))
     if not np.isfinite(density(start)[0]):
         raise InputError(
             "The model's log-density is not finite at the start that matches the ML estimate. "
             "Check with model.debug() that a and b are positive and that the priors allow them."
         )
-    mode = None if _has_funnel(space, density) else find_mode(density, start)
+    funnel = stored_prior is None and _has_funnel(space, density)
+    mode = None if funnel else find_mode(density, start)
     frame = mode or whitening_at(density, start)
     at_mode = [value[0] for value in values(frame.centre[None])]
     curved = _is_curved(model, observed)
@@ -144,7 +159,7 @@ def _check_sampleable(model: Any) -> None:
         )
 
 
-def _outputs(model: Any, observed: Observed) -> tuple[dict[str, TensorVariable], Names]:
+def _outputs(model: Any, observed: Observed, own: bool) -> tuple[dict[str, TensorVariable], Names]:
     """What the posterior holds: the model's variables, and the graph's parameters as a and b."""
     outputs = {v.name: v for v in (*model.free_RVs, *model.deterministics)}
     chosen = []
@@ -153,9 +168,9 @@ def _outputs(model: Any, observed: Observed) -> tuple[dict[str, TensorVariable],
             name = f"{observed.rv.name}_{name}"
         outputs[name] = parameter
         chosen.append(name)
-    return outputs, Names(
-        chosen[0], chosen[1], observed.rv.name, [rv.name for rv in model.free_RVs]
-    )
+    extended = own and (observed.offset is not None or observed.rho is not None)
+    free = [rv.name for rv in model.free_RVs]
+    return outputs, Names(chosen[0], chosen[1], observed.rv.name, free, extended)
 
 
 def _has_funnel(space: Space, density: LogpAndGradient) -> bool:

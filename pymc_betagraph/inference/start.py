@@ -58,6 +58,12 @@ def ml_through_op(graph: Graph, correct_bias: bool = False) -> MLResult:
     return fit_ml(graph, correct_bias=correct_bias)
 
 
+def own_start(space: Space, observed: Observed, **options: Any) -> tuple[MLResult, Floats]:
+    """The ML estimate for a user's model of one graph, and the point that matches it."""
+    ml = fit_ml(observed.graphs.item(), **options)
+    return ml, matching_point(space, ml_targets(observed, [ml]))
+
+
 def log_estimate(ml: MLResult) -> tuple[Floats, Floats]:
     """The estimate's logs and the information's diagonal in logs, both 0 without an estimate."""
     estimate: Any = fitted(ml)
