@@ -3,10 +3,11 @@
 from __future__ import annotations
 
 import os
+import shutil
 import sys
 import unicodedata
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
@@ -34,17 +35,46 @@ def say(notice: str) -> None:
 
 @contextmanager
 def whole_file(path: str | os.PathLike[str], overwrite: bool | None = None) -> Iterator[Path]:
-    """Yield a scratch path that replaces `path` once the block has succeeded."""
-    target = Path(path).expanduser()
-    if target.is_dir() or not target.parent.is_dir():
-        problem = "it is a folder" if target.is_dir() else "its folder does not exist"
-        raise InputError(f"Cannot write {str(target)!r}: {problem}. Choose another path.")
+    """Yield a scratch path that replaces `path` once the block has succeeded.
+
+    A symbolic link stays, and its target is replaced. An existing file keeps its permissions.
+    """
+    given, target = Path(path).expanduser(), writable_file(path)
     existed = target.exists()
     if existed and overwrite is False:
-        raise InputError(f"{str(target)!r} exists. Choose another name, or pass overwrite=True.")
+        raise InputError(f"{str(given)!r} exists. Choose another name, or pass overwrite=True.")
     with TemporaryDirectory(dir=target.parent, prefix=".partial-") as folder:
-        scratch = Path(folder) / target.name
+        scratch = Path(folder) / given.name
         yield scratch
+        if existed:
+            _copy_permissions(target, scratch)
         os.replace(scratch, target)
     if existed and overwrite is None:
-        warn(f"Replaced the existing file {str(target)!r}.")
+        warn(f"Replaced the existing file {str(given)!r}.")
+
+
+def writable_file(path: str | os.PathLike[str]) -> Path:
+    """The file that `whole_file` would write, or an error that says why it cannot."""
+    given = Path(path).expanduser()
+    target = Path(os.path.realpath(given))
+    if target.is_dir():
+        problem = "it is a folder"
+    elif os.path.lexists(target) and not target.is_file():
+        problem = "it is not a regular file"
+    elif not target.parent.is_dir():
+        problem = "its folder does not exist"
+    elif not os.access(target.parent, os.W_OK):
+        problem = "its folder is not writable"
+    else:
+        return target
+    raise InputError(f"Cannot write {str(given)!r}: {problem}. Choose another path.")
+
+
+def _copy_permissions(old: Path, new: Path) -> None:
+    if hasattr(os, "chown"):
+        status = old.stat()
+        # Most users may give a file to a group of theirs, but not to another owner.
+        for owner in ((-1, status.st_gid), (status.st_uid, -1)):
+            with suppress(OSError):
+                os.chown(new, *owner)
+    shutil.copymode(old, new)

@@ -1,0 +1,49 @@
+import os
+import stat
+
+import pytest
+
+import pymc_betagraph as bg
+from pymc_betagraph.output import whole_file
+
+pytestmark = pytest.mark.skipif(os.name != "posix", reason="modes, links and pipes are POSIX's")
+
+
+def write(path, text, overwrite=True):
+    with whole_file(path, overwrite) as scratch:
+        scratch.write_text(text)
+
+
+@pytest.mark.parametrize("mode", [0o600, 0o664])
+def test_a_replaced_file_keeps_its_mode(tmp_path, mode):
+    path = tmp_path / "private"
+    path.touch()
+    path.chmod(mode)
+    write(path, "new")
+    assert (path.read_text(), stat.S_IMODE(path.stat().st_mode)) == ("new", mode)
+
+
+def test_a_link_stays_and_its_target_is_written(tmp_path):
+    (tmp_path / "runs").mkdir()
+    link, target = tmp_path / "latest", tmp_path / "runs" / "first"
+    link.symlink_to("runs/first")
+    for text in ("made", "replaced"):
+        write(link, text)
+        assert (link.is_symlink(), target.read_text()) == (True, text)
+    with pytest.raises(bg.InputError, match="latest' exists"):
+        write(link, "refused", overwrite=False)
+    assert list(target.parent.iterdir()) == [target]
+
+
+def test_only_a_regular_file_is_replaced(tmp_path):
+    os.mkfifo(tmp_path / "pipe")
+    (tmp_path / "loop").symlink_to("loop")
+    for name, problem in (
+        ("pipe", "regular"),
+        ("loop", "regular"),
+        ("", "a folder"),
+        ("a/b", "exist"),
+    ):
+        with pytest.raises(bg.InputError, match=problem):
+            write(tmp_path / name, "text")
+    assert (tmp_path / "pipe").is_fifo()
