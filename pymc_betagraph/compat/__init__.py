@@ -76,14 +76,15 @@ def low_rank_adaptation() -> dict[str, Any]:
 
 
 def make_idata(groups: dict[str, xr.Dataset]) -> Any:
-    """What this PyMC's `pm.sample` returns: a `DataTree` or an `InferenceData`."""
+    """What this PyMC's `pm.sample` returns: a `DataTree` or an `InferenceData`. "/" is the root."""
     if _major("arviz") >= 1:
         import xarray as xr
 
         return xr.DataTree.from_dict(groups)
     import arviz as az
 
-    return az.InferenceData(**groups)
+    named = {name: group for name, group in groups.items() if name != "/"}
+    return az.InferenceData(attrs=groups["/"].attrs if "/" in groups else None, **named)
 
 
 def groups_of(idata: Any) -> dict[str, xr.Dataset]:
@@ -93,9 +94,39 @@ def groups_of(idata: Any) -> dict[str, xr.Dataset]:
     return {name: idata[name] for name in idata.groups()}
 
 
+def everything_in(idata: Any) -> dict[str, xr.Dataset]:
+    """`groups_of`, with nested groups and the root, as `make_idata` takes them."""
+    if _major("arviz") >= 1:
+        return {node.path[1:] or "/": node.to_dataset(inherit=False) for node in idata.subtree}
+    import xarray as xr
+
+    return {"/": xr.Dataset(attrs=idata.attrs), **groups_of(idata)}
+
+
 def set_group(idata: Any, name: str, dataset: xr.Dataset) -> None:
     """Add or replace one group, in place."""
     if _major("arviz") >= 1:
         idata[name] = dataset
     else:
         idata.extend(make_idata({name: dataset}), join="right")
+
+
+def compare_loo(estimates: dict[str, Any]) -> Any:
+    """`az.compare` of pointwise LOO estimates, without the rounding that ArviZ 1 applies."""
+    from inspect import signature
+
+    import arviz as az
+
+    rounds = "round_to" in signature(az.compare).parameters
+    return az.compare(estimates, **({"round_to": "none"} if rounds else {}))
+
+
+def light_loo(idata: Any) -> Any:
+    """Pointwise `az.loo` on the log scale, without ArviZ 1's weight for each draw and point."""
+    import arviz as az
+
+    if _major("arviz") < 1:
+        return az.loo(idata, pointwise=True, scale="log")
+    estimate = az.loo(idata, pointwise=True)
+    estimate.log_weights = None
+    return estimate

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import os
 from dataclasses import dataclass
 from functools import cached_property
 from numbers import Real
@@ -119,6 +120,12 @@ class MLResult:
         table = pd.DataFrame(columns | {"n_edges": estimate.counts}, index=estimate.index.copy())
         table.attrs.update(prob=prob, errors=self.errors)
         return table
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool | None = None) -> None:
+        """Write one NetCDF file, which `load` restores. `overwrite` is as in `FitResult.save`."""
+        from pymc_betagraph.inference import storage  # xarray is slow to import
+
+        storage.write(path, storage.Contents(self._estimate, {}, {}), overwrite)
 
     def _series(self, side: str, values: Floats, name: str) -> pd.Series:
         labels = self._estimate.blocks[side].rename("node")

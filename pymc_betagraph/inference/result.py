@@ -38,7 +38,7 @@ class Names(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class FitResult:
-    """What `fit` and `load` return.
+    """What `fit` returns, and `load` for its file.
 
     Attributes
     ----------
@@ -63,6 +63,9 @@ class FitResult:
     _names: Names
     # Their draws, where the model that would give them is gone.
     _extras: xr.Dataset | None = None
+
+    def __post_init__(self) -> None:
+        _ = self._own  # now, since `pm.set_data` may later change what the offset rests on
 
     @property
     def graph(self) -> Graph:
@@ -101,8 +104,13 @@ class FitResult:
         `overwrite=False` refuses. If writing fails, the old file stays as it was.
         """
         record = {"prior": self.prior, "names": self._names._asdict()}
-        groups = compat.groups_of(self.idata) | extras.group(self._extras, self._own, self.graph)
-        storage.write(path, self.ml, self.map, groups, record, overwrite)
+        groups = compat.everything_in(self.idata)
+        storage.check_group_names(groups)
+        groups[storage.MAP] = self.map
+        stored = self._own.as_group(self.graph.n_edges) if self._own else self._extras
+        if stored is not None:
+            groups[storage.EXTRAS] = stored
+        storage.write(path, storage.Contents(fitted(self.ml), groups, record), overwrite)
 
     @cached_property
     def _diagnostics(self) -> dict[str, pd.DataFrame]:
@@ -142,12 +150,14 @@ class FitResult:
     def __getstate__(self) -> dict[str, Any]:
         state = {f.name: getattr(self, f.name) for f in fields(self)}
         # A PyMC model holds local functions, which the standard pickle refuses.
-        return state | {"model": None if self.prior else cloudpickle.dumps(self.model)}
+        own = (None, None) if self.prior else (self.model, self._own)
+        return state | {"model": cloudpickle.dumps(own)}
 
     def __setstate__(self, state: dict[str, Any]) -> None:
-        prior, ml = state["prior"], state["ml"]
-        model = build_model(prior, fitted(ml)) if prior else cloudpickle.loads(state["model"])
-        self.__dict__.update(state, model=model)
+        model, own = cloudpickle.loads(state["model"])
+        if state["prior"]:
+            model = build_model(state["prior"], fitted(state["ml"]))
+        self.__dict__.update(state, model=model, _own=own)
 
     def __repr__(self) -> str:
         sizes = posterior_of(self).sizes
@@ -159,15 +169,15 @@ class FitResult:
         return "\n  ".join([head, *self.graph.notes, *self.notices])
 
 
-def load(path: str | os.PathLike[str]) -> FitResult:
-    """Restore a fit from the file that its `save` wrote. A built-in model is rebuilt."""
-    ml, mode, groups, record = storage.read(path)
+def from_contents(contents: storage.Contents) -> FitResult:
+    """The result that `save` took apart."""
+    estimate, groups, record = contents
     return FitResult(
-        ml=ml,
-        map=mode,
-        _extras=groups.pop(extras.GROUP, None),
+        ml=MLResult(estimate),
+        map=groups.pop(storage.MAP),
+        _extras=groups.pop(storage.EXTRAS, None),
         idata=compat.make_idata(groups),
-        model=build_model(record["prior"], fitted(ml)) if record["prior"] else None,
+        model=build_model(record["prior"], estimate) if record["prior"] else None,
         prior=record["prior"],
         _names=Names(**record["names"]),
     )

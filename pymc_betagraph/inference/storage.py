@@ -4,141 +4,145 @@ from __future__ import annotations
 
 import json
 import os
+from collections.abc import Iterator
+from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from pymc_betagraph.errors import InputError
-from pymc_betagraph.graph.graph import EdgeList, Graph, edge_list
-from pymc_betagraph.graph.statistics import Statistics
-from pymc_betagraph.inference.ml import MLResult, fitted, restored
-from pymc_betagraph.numerics.edges import Censored, EdgeSet, Pairs
+from pymc_betagraph.errors import InputError, check_choice
+from pymc_betagraph.inference import netcdf
+from pymc_betagraph.inference.netcdf import Groups
+from pymc_betagraph.inference.stored_graph import decode_graph, encode_graph, require
+from pymc_betagraph.models.base import ERRORS, VARIABLES, Estimate
+from pymc_betagraph.models.fitting import restore, store
 from pymc_betagraph.output import whole_file
 
-FORMAT_VERSION = 1
-_DATA, _MAP = "betagraph", "betagraph_map"
-Groups = dict[str, xr.Dataset]
+FORMAT_VERSION = 2
+MAP, EXTRAS = "betagraph_map", "betagraph_extras"
+_VERSION, _DATA = "betagraph_format_version", "betagraph"
+# What HDF5, xarray and our own code raise when they are given something else than `write` wrote.
+_SYMPTOMS = (
+    ArithmeticError,
+    AttributeError,
+    LookupError,
+    OSError,
+    RuntimeError,
+    TypeError,
+    ValueError,
+)
 
 
-def write(
-    path: str | os.PathLike[str],
-    ml: MLResult,
-    mode: xr.Dataset,
-    groups: Groups,
-    record: dict[str, Any],
-    overwrite: bool | None,
-) -> None:
-    """Write ArviZ's groups and our own two."""
-    everything = {**groups, _DATA: _encode(ml, record), _MAP: mode}
-    tree = xr.DataTree.from_dict({name: _storable(group) for name, group in everything.items()})
-    tree.attrs["betagraph_format_version"] = FORMAT_VERSION
+class Contents(NamedTuple):
+    """The ML estimate, and for a full fit its further groups and its part of the record."""
+
+    estimate: Estimate
+    groups: Groups
+    record: dict[str, Any]
+
+
+def write(path: str | os.PathLike[str], contents: Contents, overwrite: bool | None) -> None:
+    """Write the file whole, or not at all."""
+    data = _encode(contents.estimate, contents.record)
+    everything = {"/": xr.Dataset(), **contents.groups, _DATA: data}
     with whole_file(path, overwrite) as scratch:
-        tree.to_netcdf(scratch, engine="h5netcdf")
+        netcdf.write_groups(scratch, everything, **{_VERSION: FORMAT_VERSION})
 
 
-def read(path: str | os.PathLike[str]) -> tuple[MLResult, xr.Dataset, Groups, dict[str, Any]]:
-    """The inverse of `write`. The file is read whole and closed."""
-    name = repr(str(path))
-    if not Path(path).expanduser().is_file():
+def check_group_names(groups: Groups) -> None:
+    """Refuse a group of the user's that one of ours would replace."""
+    for name in (_DATA, MAP, EXTRAS):
+        if name in groups:
+            raise InputError(f"A saved fit needs the group name {name!r}. Rename that of `idata`.")
+
+
+def read(path: str | os.PathLike[str]) -> Contents:
+    """The inverse of `write`, for every format version so far."""
+    name, file = repr(str(path)), Path(path).expanduser()
+    if not file.is_file():
         raise InputError(f"There is no file {name}. Check the path.")
-    try:
-        with xr.open_datatree(Path(path).expanduser(), engine="h5netcdf") as tree:
-            version = tree.attrs.get("betagraph_format_version")
-            groups = {key: node.to_dataset().load() for key, node in tree.children.items()}
-    except (OSError, ValueError, KeyError) as error:
-        raise InputError(
-            f"{name} is damaged or is not NetCDF ({error}). Pass a file that `save` wrote."
-        ) from None
+    file.open("rb").close()  # a missing permission is no damage
+    with damage_reported(path):
+        groups = netcdf.read_groups(file)
+        version = groups["/"].attrs.pop(_VERSION, None)
+        version = version if version is None else int(version)
     if version is None:
         raise InputError(f"{name} is not a saved fit. Open it with arviz.from_netcdf instead.")
-    if version != FORMAT_VERSION:
+    if not 1 <= version <= FORMAT_VERSION:
         raise InputError(
-            f"{name} has format version {version}, and this release reads version "
+            f"{name} has format version {version}, and this release reads versions 1 to "
             f"{FORMAT_VERSION}. Upgrade pymc-betagraph."
         )
-    try:
-        data, mode = groups.pop(_DATA), groups.pop(_MAP)
+    with damage_reported(path):
+        unpack = _from_version_1 if version == 1 else netcdf.restored
+        groups = {key: unpack(group) for key, group in groups.items()}
+        data = groups.pop(_DATA)
         record = json.loads(data.attrs["record"])
-        return _decode(data, record), mode, groups, record
-    except (KeyError, ValueError) as error:
-        raise InputError(f"{name} is damaged ({error!r}). Save the fit again.") from None
+        estimate = _decode(data, record)
+        if "names" in record:
+            _check_draws(estimate, groups, record["names"])
+    return Contents(estimate, groups, record)
 
 
-def _storable(group: xr.Dataset) -> xr.Dataset:
-    """NetCDF holds no Python objects, so those become text."""
-    group = group.copy()
-    for name, variable in list(group.variables.items()):
-        if variable.dtype.kind == "O" or not isinstance(variable.dtype, np.dtype):
-            text = ["" if v is None else str(v) for v in variable.to_numpy().ravel()]
-            group[name] = variable.dims, np.array(text, dtype=object).reshape(variable.shape)
-    group.attrs = {
-        key: value
-        if isinstance(value, str | int | float | np.number) and not isinstance(value, bool)
-        else json.dumps(value, default=str)
-        for key, value in group.attrs.items()
-    }
-    return group.drop_encoding()
+@contextmanager
+def damage_reported(path: str | os.PathLike[str]) -> Iterator[None]:
+    """Turn a failure to make sense of a file into an `InputError`."""
+    try:
+        yield
+    except _SYMPTOMS as error:
+        cause = f"{error} is missing" if isinstance(error, KeyError) else str(error).rstrip(".")
+        raise InputError(
+            f"{str(path)!r} is damaged or is not a saved fit ({cause}). Pass a file that `save` "
+            "wrote."
+        ) from None
 
 
-def _encode(ml: MLResult, record: dict[str, Any]) -> xr.Dataset:
-    graph, statistics = ml.graph, ml.graph.statistics
-    pairs = statistics.edges.pairs
-    by_dimension: dict[str, dict[str, Any]] = {
-        "sender": {"senders": graph.senders, "R": statistics.R, "block_rows": pairs.row_in},
-        "receiver": {"receivers": graph.receivers, "C": statistics.C, "block_cols": pairs.col_in},
-        "parameter": fitted(ml).stored()[0],
-        "listed": {f"listed_{k}": getattr(pairs, k) for k in ("rows", "cols", "counts")},
-        "censored": {f"censored_{k}": v for k, v in statistics.censored._asdict().items()},
-    }
-    if graph.has_weights:
-        edges = {f"edge_{k}": v for k, v in edge_list(graph, "save")._asdict().items()}
-        covariates = {f"covariate_{k}": v for k, v in enumerate(graph.covariates.values())}
-        by_dimension["edge"] = edges | covariates
-    record = record | {
-        "block_count": int(pairs.base),
-        "bipartite": bool(graph.bipartite),
-        "divisor": float(graph.divisor),
-        "limits": [float(limit) for limit in graph.limits],
-        "notes": graph.notes,
-        "covariates": list(graph.covariates),
-        "iterations": ml.iterations,
-        "method": ml.method,
-        "bias_corrected": bool(ml.bias_corrected),
-    }
+def _encode(estimate: Estimate, record: dict[str, Any]) -> xr.Dataset:
+    vectors, of_graph = encode_graph(estimate.graph)
+    arrays, of_estimate = store(estimate)
+    vectors |= {f"{name}_entry": {name: values} for name, values in arrays.items()}
     variables = {
         name: (dim, np.asarray(values))
-        for dim, arrays in by_dimension.items()
-        for name, values in arrays.items()
+        for dim, along in vectors.items()
+        for name, values in along.items()
     }
-    return xr.Dataset(variables, attrs={"record": json.dumps(record)})
+    return xr.Dataset(variables, attrs={"record": json.dumps(record | of_graph | of_estimate)})
 
 
-def _decode(data: xr.Dataset, record: dict[str, Any]) -> MLResult:
-    def get(prefix: str, *names: str) -> list[np.ndarray]:
-        return [np.array(data[prefix + name]) for name in names]
+def _decode(data: xr.Dataset, record: dict[str, Any]) -> Estimate:
+    graph = decode_graph(data, record)
+    arrays = {
+        str(name): values.to_numpy().astype(float, casting="safe")
+        for name, values in data.items()
+        if str(name).partition("_")[0] == "ml"
+    }
+    if "ml_offset" in arrays:
+        require(arrays["ml_offset"].shape == (graph.n_edges,), "an edge has no offset")
+    check_choice("errors", record.get("errors", "model"), ERRORS)
+    return restore(graph, arrays, record)
 
-    # The kernels check no bounds.
-    for name in map(str, data.data_vars):
-        size = data.sizes["sender" if name.endswith("_rows") else "receiver"]
-        is_position = name.endswith(("_rows", "_cols")) and not name.startswith("block")
-        if is_position and ((data[name] < 0) | (data[name] >= size)).any():
-            raise ValueError(f"{name} is out of range")
-    block, listed = get("block_", "rows", "cols"), get("listed_", "rows", "cols", "counts")
-    censored = Censored(*get("censored_", *Censored._fields))
-    edges = EdgeSet(Pairs(record["block_count"], *block, *listed), censored)
-    graph = Graph(
-        statistics=Statistics(
-            data["R"], data["C"], edges=edges, labels=get("", "senders", "receivers")
-        ),
-        _edge_list=EdgeList(*get("edge_", *EdgeList._fields)) if "edge_weights" in data else None,
-        bipartite=record["bipartite"],
-        divisor=record["divisor"],
-        limits=tuple(record["limits"]),
-        notes=tuple(record["notes"]),
-        covariates={
-            name: np.array(data[f"covariate_{k}"]) for k, name in enumerate(record["covariates"])
-        },
-    )
-    return restored(graph, {k: np.array(data[k]) for k in ("ml", "ml_uncorrected")}, record)
+
+def _check_draws(estimate: Estimate, groups: Groups, names: dict[str, Any]) -> None:
+    """The posterior and the mode must have the estimate's sizes."""
+    posterior, renamed = groups["posterior"], VARIABLES | {"a": names["a"], "b": names["b"]}
+    count = posterior.sizes["chain"] * posterior.sizes["draw"]
+    for kind, labels in estimate.blocks.items():
+        name = renamed.get(kind, kind)
+        sizes = posterior[name].size, groups[MAP][name].size
+        require(sizes == (count * len(labels), len(labels)), f"{name} has the wrong size")
+    for name, values in groups.get(EXTRAS, {}).items():
+        shape = (count, estimate.graph.n_edges) if name == "offset" else (count,)
+        require(values.shape == shape, f"{name} has the wrong size")
+
+
+def _from_version_1(group: xr.Dataset) -> xr.Dataset:
+    """Version 1 wrote each attribute that was neither text nor a number as JSON."""
+    for key, value in group.attrs.items():
+        if isinstance(value, str) and key not in ("record", "inference_library_settings"):
+            with suppress(ValueError):
+                parsed = json.loads(value)
+                if isinstance(parsed, list | dict | bool | None) and json.dumps(parsed) == value:
+                    group.attrs[key] = parsed
+    return group
