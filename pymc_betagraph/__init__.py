@@ -24,9 +24,11 @@ if TYPE_CHECKING:
     from pymc_betagraph.graph.simulate import simulate
     from pymc_betagraph.graph.statistics import Statistics
     from pymc_betagraph.inference.fit import fit
+    from pymc_betagraph.inference.loading import load
     from pymc_betagraph.inference.ml import MLResult, fit_ml
     from pymc_betagraph.inference.pointwise import log_likelihood, loo
-    from pymc_betagraph.inference.result import FitResult, load
+    from pymc_betagraph.inference.ranking import compare_models
+    from pymc_betagraph.inference.result import FitResult
     from pymc_betagraph.inference.start import ml_initvals
     from pymc_betagraph.ops.estimate import ml_estimate
     from pymc_betagraph.tables.convert import as_graph
@@ -50,6 +52,7 @@ __all__ = [
     "Statistics",
     "as_graph",
     "check_fit",
+    "compare_models",
     "edge_table",
     "fit",
     "fit_ml",
@@ -85,9 +88,11 @@ _MODULES = {
     "graph.statistics": ("Statistics",),
     "distribution": ("BetaGraph",),
     "inference.fit": ("fit",),
+    "inference.loading": ("load",),
     "inference.ml": ("MLResult", "fit_ml"),
     "inference.pointwise": ("log_likelihood", "loo"),
-    "inference.result": ("FitResult", "load"),
+    "inference.ranking": ("compare_models",),
+    "inference.result": ("FitResult",),
     "inference.start": ("ml_initvals",),
     "ops.estimate": ("ml_estimate",),
     "views.diagnostics": ("plot_checks", "plot_qq", "plot_residuals"),

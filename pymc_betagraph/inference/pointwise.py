@@ -2,80 +2,150 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, NamedTuple
 
 import arviz as az
 import numpy as np
-import pytensor.tensor as pt
+import pandas as pd
+import pymc as pm
 import xarray as xr
-from pymc.pytensorf import compile as compile_pymc
-from pytensor.graph.replace import vectorize_graph
 
 from pymc_betagraph import compat
 from pymc_betagraph.distribution.layout import edge_labels
-from pymc_betagraph.distribution.observed import only_graph
-from pymc_betagraph.errors import InputError, warn
+from pymc_betagraph.distribution.observed import Observed, observed_graphs
+from pymc_betagraph.errors import InputError, name_some, warn
 from pymc_betagraph.graph.graph import Graph, edge_list
-from pymc_betagraph.inference.result import FitResult, names_of, parameter_draws
-from pymc_betagraph.numerics.censoring import censored_terms
+from pymc_betagraph.inference.draws import reverse_for, seen_in
+from pymc_betagraph.inference.extras import model_draws
+from pymc_betagraph.inference.ml import MLResult, fitted
+from pymc_betagraph.inference.result import FitResult, names_of, posterior_draws
+from pymc_betagraph.models.draws import Draws, PairList
 from pymc_betagraph.numerics.jit import Floats
-from pymc_betagraph.numerics.partition import pair_terms
+from pymc_betagraph.progress import progress_bar
 
 ANNOUNCED_BYTES, MOST_BYTES = 10**9, 16 * 10**9
-_CHUNK = 200_000
+_PURPOSE = "The log-likelihood per edge"
+# Draws times edges that take about a second.
+_QUICK = 5_000_000
 
 
-def log_likelihood(result: Any, *, model: Any = None) -> xr.DataArray:
+class Sampled(NamedTuple):
+    """One observed graph of a sampled model. `dims` are its variable's, if the model names any."""
+
+    idata: Any
+    name: str
+    graph: Graph
+    edges: PairList
+    draws: Draws
+    dims: tuple[Any, ...] = ()
+
+    def pointwise(self) -> Floats:
+        """The log-likelihood by chain, draw and edge."""
+        seen, reverse = seen_in(self.graph, _PURPOSE), reverse_for(self.graph, self.draws)
+        _check_memory(len(self.draws), len(self.edges.rows))
+        values, done = np.empty((len(self.draws), len(self.edges.rows))), 0
+        with progress_bar("Log-likelihood", len(values), values.size > _QUICK) as report:
+            for law in self.draws.laws(self.edges):
+                values[done : done + len(law.a)] = law.pointwise(seen, reverse)
+                report(done := done + len(law.a))
+        return values.reshape(self.idata["posterior"].sizes["chain"], -1, values.shape[1])
+
+
+def log_likelihood(result: Any, *, model: Any = None, var_name: str | None = None) -> xr.DataArray:
     """Compute each edge's log-likelihood at each draw, and add it to the result's `idata`.
 
-    After this, `az.loo` and `az.compare` see one observation per edge. It takes 8 bytes per edge
-    and draw: above 1 GB a warning says so first, and above 16 GB it is refused.
+    After this, ArviZ sees one observation per edge. With reciprocity it is that of the edge given
+    the flow back. It takes 8 bytes per edge and draw: above 1 GB a warning says so first, and
+    above 16 GB it is refused.
+
+    LOO-PIT needs data and predictive draws of the same shape. So if `idata` has predictive draws
+    of a matrix, both become one value per edge, and the matrices move to the groups
+    `observed_data_matrix` and `posterior_predictive_matrix`.
 
     Parameters
     ----------
     result : FitResult, or what `pm.sample` returned
     model : pymc.Model, optional
-        Needed with the output of `pm.sample`.
+        Needed with the output of `pm.sample`, outside the model's context.
+    var_name : str, optional
+        Which observed `BetaGraph`, if the model has several.
 
     Returns
     -------
     xarray.DataArray
         By chain, draw and edge, with `sender` and `receiver` as coordinates of the edges.
     """
-    if isinstance(result, FitResult):
-        idata, graph, name = result.idata, result.graph, names_of(result).observed
-        a, b = parameter_draws(result)
-    elif model is None:
-        raise InputError("Pass the result of `fit`, or the output of `pm.sample` with model=.")
-    else:
-        observed = only_graph(model)
-        idata, graph, name = result, observed.graphs.item(), observed.rv.name
-        a, b = _over_posterior([observed.a, observed.b], model, idata["posterior"])
-
-    rows, cols, _ = edge_list(graph, "The log-likelihood per edge")
-    _check_memory(a.shape[0] * a.shape[1], len(rows))
-    edge = f"{name}_edge"
+    source = sampled(result, model, var_name)
+    idata, name, graph = source.idata, source.name, source.graph
+    groups = compat.groups_of(idata)
+    edge = _edge_coordinate(source, groups)
     coords = {
         "chain": idata["posterior"]["chain"].to_numpy(),
         "draw": idata["posterior"]["draw"].to_numpy(),
-        edge: np.array(edge_labels(graph), dtype=object),
-        "sender": (edge, graph.senders.to_numpy(dtype=object)[rows]),
-        "receiver": (edge, graph.receivers.to_numpy(dtype=object)[cols]),
+        "sender": (edge.name, graph.senders.to_numpy(dtype=object)[source.edges.rows]),
+        "receiver": (edge.name, graph.receivers.to_numpy(dtype=object)[source.edges.cols]),
     }
-    points = xr.DataArray(_by_edge(graph, a, b), coords, ("chain", "draw", edge), name=name)
-    others = compat.groups_of(idata).get("log_likelihood", xr.Dataset())
-    group = others.drop_vars(name, errors="ignore").assign({name: points})
-    compat.set_group(idata, "log_likelihood", group)
+    points = xr.DataArray(source.pointwise(), coords, ("chain", "draw", edge.name), name=name)
+    points = points.assign_coords(edge.coords)
+    compat.set_group(idata, "log_likelihood", _joined(groups.get("log_likelihood"), points))
+    if name in groups.get("posterior_predictive", ()):
+        for group, leading in (("observed_data", 0), ("posterior_predictive", 2)):
+            if name in groups.get(group, ()) and groups[group][name].ndim > leading + 1:
+                matrices = groups[group][name]
+                kept, flat = f"{group}_matrix", _on_edges(matrices, leading, source.edges, edge)
+                compat.set_group(idata, kept, _joined(groups.get(kept), matrices))
+                compat.set_group(idata, group, _joined(groups[group], flat))
     return points
 
 
-def loo(result: Any, *, model: Any = None) -> Any:
+def loo(result: Any, *, model: Any = None, var_name: str | None = None) -> Any:
     """ArviZ's leave-one-out cross-validation, with one point per edge.
 
-    It takes the arguments of `log_likelihood`. Pass the results of several calls to `az.compare`.
+    It takes the arguments of `log_likelihood`. To rank several fits use `compare_models`, since
+    `az.compare` pairs the edges by position and takes no account of the divisors.
     """
-    name = log_likelihood(result, model=model).name
-    return az.loo(getattr(result, "idata", result), var_name=name, pointwise=True)
+    name = log_likelihood(result, model=model, var_name=var_name).name
+    idata = result.idata if isinstance(result, FitResult) else result
+    return az.loo(idata, var_name=name, pointwise=True)
+
+
+def sampled(result: Any, model: Any, var_name: str | None) -> Sampled:
+    """The graph and the draws in a full fit, or in the output of `pm.sample` and its model."""
+    if isinstance(result, FitResult):
+        name = names_of(result).observed
+        _choose([name], var_name)
+        edges = fitted(result.ml).edges(_PURPOSE)
+        return Sampled(result.idata, name, result.graph, edges, posterior_draws(result))
+    if isinstance(result, MLResult):
+        raise InputError("LOO needs a posterior, which an ML fit lacks. Use `fit` (no --ml-only).")
+    model = pm.Model.get_context(error_if_none=False) if model is None else model
+    if model is None or not hasattr(result, "posterior"):
+        raise InputError(
+            "Pass the result of `fit`, or the output of `pm.sample` with model= or inside the "
+            "model's context."
+        )
+    found: dict[str, Observed] = {x.rv.name: x for x in observed_graphs(model)}
+    name = _choose([*found], var_name)
+    if found[name].graphs.ndim:
+        raise InputError(
+            f"LOO covers one a and b per node, but {name!r} has a batch of them. Observe each "
+            "graph as a BetaGraph of its own, and choose one with var_name=."
+        )
+    graph, dims = found[name].graphs.item(), model.named_vars_to_dims.get(name, ())
+    edges = PairList(*edge_list(graph, _PURPOSE)[:2])
+    draws = model_draws(found[name], model, result["posterior"])
+    return Sampled(result, name, graph, edges, draws, tuple(dims))
+
+
+def _choose(names: list[str], wanted: str | None) -> str:
+    """A submodel's prefix may be left out, if one name alone fits."""
+    fitting = [x for x in names if wanted is None or x.endswith(f"::{wanted}")]
+    if wanted in names:
+        return str(wanted)
+    if len(fitting) == 1:
+        return fitting[0]
+    problem = "several observed BetaGraphs" if fitting else f"no observed BetaGraph {wanted!r}"
+    raise InputError(f"The model has {problem}. Set var_name= to one of {name_some(names)}.")
 
 
 def _check_memory(draws: int, edges: int) -> None:
@@ -87,31 +157,33 @@ def _check_memory(draws: int, edges: int) -> None:
         warn(f"{need} of memory, and ArviZ's LOO a few times that. Fewer draws need less.")
 
 
-def _over_posterior(variables: list[Any], model: Any, posterior: Any) -> list[Floats]:
-    sizes = posterior.sizes["chain"], posterior.sizes["draw"]
-    draws = {
-        rv: pt.constant(posterior[rv.name].to_numpy().astype(rv.dtype)) for rv in model.free_RVs
-    }
-    values = compile_pymc([], vectorize_graph(variables, draws), mode="FAST_COMPILE")()
-    return [np.broadcast_to(value, (*sizes, value.shape[-1])) for value in values]
+def _edge_coordinate(source: Sampled, groups: dict[str, xr.Dataset]) -> xr.DataArray:
+    """The data's own dimension and labels, if they have one value per edge."""
+    data = groups.get("observed_data", {}).get(source.name)
+    if data is not None and data.shape == source.edges.rows.shape:
+        return data[data.dims[0]]
+    dim = source.dims[0] if len(source.dims) == 1 else f"{source.name}_edge"
+    return xr.Dataset(coords={dim: np.array(edge_labels(source.graph), dtype=object)})[dim]
 
 
-def _by_edge(graph: Graph, a: Floats, b: Floats) -> Floats:
-    rows, cols, weights = edge_list(graph, "The log-likelihood per edge")
-    censored = (weights == 0) | (weights == 1)
-    limits = np.where(weights[censored] == 0, graph.limits[0], -graph.limits[1])
-    safe = np.where(censored, 0.5, weights)
-    log_w, log_rest = np.log(safe), np.log1p(-safe)
-    result = np.empty((*a.shape[:2], len(rows)))
-    step = max(_CHUNK // len(rows), 1)
-    for chain in range(len(a)):
-        for start in range(0, a.shape[1], step):
-            part = chain, slice(start, start + step)
-            p, q = a[part][:, rows].astype(float), b[part][:, cols].astype(float)
-            terms = np.empty((3, p.size))
-            pair_terms(p.flatten(), q.flatten(), 1, terms)
-            values = (p - 1) * log_w + (q - 1) * log_rest - terms[0].reshape(p.shape)
-            near = p[:, censored].flatten(), q[:, censored].flatten(), np.tile(limits, len(p))
-            values[:, censored] = censored_terms(*near)[0].reshape(len(p), -1)
-            result[part] = values
-    return result
+def _joined(group: xr.Dataset | None, variable: xr.DataArray) -> xr.Dataset:
+    """The group with this variable added or replaced. The others keep their coordinates."""
+    name = variable.name
+    others = (xr.Dataset() if group is None else group).drop_vars([name], errors="ignore")
+    used = {dim for x in others.data_vars.values() for dim in x.dims}
+    others = others.drop_dims(set(others.dims) - used)
+    extra = [x for x in variable.coords if x not in variable.dims]
+    taken = [x for x in extra if x in others.dims or x in others.variables]
+    clashing = [x for x in taken if not others[x].variable.equals(variable[x].variable)]
+    return others.assign({name: variable.rename({x: f"{name}_{x}" for x in clashing})})
+
+
+def _on_edges(
+    matrices: xr.DataArray, leading: int, edges: PairList, edge: xr.DataArray
+) -> xr.DataArray:
+    """A matrix's values at the edges. In a stack, a pair's repeats follow each other."""
+    repeat = pd.Series(edges.rows).groupby([edges.rows, edges.cols]).cumcount().to_numpy()
+    stack = matrices.to_numpy().reshape(*matrices.shape[:leading], -1, *matrices.shape[-2:])
+    coords = {dim: matrices[dim].to_numpy() for dim in matrices.dims[:leading]}
+    values, dims = stack[..., repeat, edges.rows, edges.cols], (*coords, edge.name)
+    return xr.DataArray(values, coords, dims, name=matrices.name).assign_coords(edge.coords)
