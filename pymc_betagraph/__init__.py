@@ -32,7 +32,9 @@ if TYPE_CHECKING:
     from pymc_betagraph.inference.start import ml_initvals
     from pymc_betagraph.ops.estimate import ml_estimate
     from pymc_betagraph.tables.convert import as_graph
+    from pymc_betagraph.views.coefficients import plot_coefficients
     from pymc_betagraph.views.diagnostics import plot_checks, plot_qq, plot_residuals
+    from pymc_betagraph.views.effect import plot_effect
     from pymc_betagraph.views.estimates import plot_comparison, plot_nodes, plot_recovery
     from pymc_betagraph.views.report import write_report
     from pymc_betagraph.views.solver import plot_convergence
@@ -64,8 +66,10 @@ __all__ = [
     "ml_estimate",
     "ml_initvals",
     "plot_checks",
+    "plot_coefficients",
     "plot_comparison",
     "plot_convergence",
+    "plot_effect",
     "plot_nodes",
     "plot_qq",
     "plot_recovery",
@@ -96,6 +100,8 @@ _MODULES = {
     "inference.start": ("ml_initvals",),
     "ops.estimate": ("ml_estimate",),
     "views.diagnostics": ("plot_checks", "plot_qq", "plot_residuals"),
+    "views.coefficients": ("plot_coefficients",),
+    "views.effect": ("plot_effect",),
     "views.estimates": ("plot_comparison", "plot_nodes", "plot_recovery"),
     "views.report": ("write_report",),
     "views.solver": ("plot_convergence",),

@@ -10,7 +10,7 @@ from pymc_betagraph.output import printable
 
 
 class Noted(pd.DataFrame):
-    """Prints its ``attrs`` "notes" and "verdict". Tables derived from it are plain ones."""
+    """Prints its ``attrs`` "notes", "verdict" and "advice". Derived tables are plain ones."""
 
     def __repr__(self) -> str:
         return "\n".join([super().__repr__(), *map(printable, self._sentences())])
@@ -21,4 +21,4 @@ class Noted(pd.DataFrame):
 
     def _sentences(self) -> list[str]:
         verdict = [self.attrs["verdict"]] if "verdict" in self.attrs else []
-        return [*self.attrs.get("notes", ()), *verdict]
+        return [*self.attrs.get("notes", ()), *verdict, *self.attrs.get("advice", ())]

@@ -19,7 +19,7 @@ PREFIX = "covariate"
 def edge_covariates(graph: Graph, covariate: Any) -> dict[str, Floats]:
     """Each covariate's value per edge, under the name of its row in the table of checks."""
     if covariate is None:
-        covariate = {name: name for name in graph.covariates}
+        covariate = {name: name for name in graph.covariates if _is_of_pairs(graph, name)}
     elif isinstance(covariate, str):
         covariate = {covariate: covariate}
     elif not isinstance(covariate, Mapping):
@@ -38,6 +38,23 @@ def edge_covariates(graph: Graph, covariate: Any) -> dict[str, Floats]:
             )
         matched[PREFIX if name is None else f"{PREFIX}_{name}"] = values
     return matched
+
+
+def own_end(graph: Graph, values: np.ndarray) -> int | None:
+    """0 if the values by edge depend on the sender alone, 1 if on the receiver, and else None."""
+    codes = pd.factorize(values)[0]
+    for end, nodes in enumerate(edge_list(graph, "A covariate")[:2]):
+        by_node = np.zeros(nodes.max() + 1, codes.dtype)
+        by_node[nodes] = codes
+        if np.array_equal(by_node[nodes], codes):
+            return end
+    return None
+
+
+def _is_of_pairs(graph: Graph, name: str) -> bool:
+    """Text has no ranks, and each node's own parameters already fit a covariate of one end."""
+    values = graph.covariates[name]
+    return values.dtype != object and own_end(graph, values) is None
 
 
 def _per_edge(graph: Graph, given: Any, subject: str) -> Floats:

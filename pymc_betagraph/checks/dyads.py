@@ -2,9 +2,15 @@
 
 from __future__ import annotations
 
-import numpy as np
+from typing import Any
 
-from pymc_betagraph.numerics.jit import Floats, Ints, kernel
+import numpy as np
+from scipy import sparse
+
+from pymc_betagraph.numerics.jit import Floats, Ints
+
+# A dense product does this many steps in the time of a sparse one's single step.
+_DENSE_SPEED, _SPARSE_OVERHEAD, _MOST_DENSE = 100, 50_000, 2000
 
 
 class Dyads:
@@ -16,32 +22,33 @@ class Dyads:
         rank[np.argsort(np.bincount(rows, minlength=n) + np.bincount(cols, minlength=n))] = range(n)
         tails, heads = rank[rows], rank[cols]
         keys = np.minimum(tails, heads) * n + np.maximum(tails, heads)
-        keys, dyad = np.unique(keys, return_inverse=True)
-        self._slots = 2 * dyad + (tails > heads)
-        self._starts = np.searchsorted(keys, n * np.arange(n + 1))
-        self._others = keys % n
+        self._keys, dyad = np.unique(keys, return_inverse=True)
+        self._slots, self._n = 2 * dyad + (tails > heads), n
+        self._starts = np.searchsorted(self._keys, n * np.arange(n + 1))
+        self._others = self._keys % n
+        paths = int(np.diff(self._starts)[self._others].sum())
+        self._dense = n <= _MOST_DENSE and n**3 < _DENSE_SPEED * (paths + _SPARSE_OVERHEAD)
 
     def gather(self, values: Floats) -> Floats:
         """Add up values per edge into a row per pair, with a column for either direction."""
-        return np.bincount(self._slots, values, 2 * len(self._others)).reshape(-1, 2).astype(float)
+        return np.bincount(self._slots, values, 2 * len(self._others)).reshape(-1, 2)
 
     def triad_sums(self, gathered: Floats) -> tuple[float, float]:
         """The sums of x_ij x_jk x_ki over cycles, and of x_ij x_jk x_ik over transitive triads."""
-        return _triad_sums(self._starts, self._others, gathered)
+        up, down = map(self._matrix, gathered.T)
+        if self._dense:
+            x = up + down.T
+            paths = x @ x
+            return float((paths * x.T).sum()) / 3, float((paths * x).sum())
+        both = up + down
+        cyclic = float(((up @ up) * down).sum() + ((down @ down) * up).sum())
+        return cyclic, float(((both @ both) * both).sum()) - cyclic
 
-
-@kernel
-def _triad_sums(starts: Ints, others: Ints, x: Floats) -> tuple[float, float]:
-    cyclic = every = 0.0
-    up, down = np.zeros(len(starts)), np.zeros(len(starts))  # from and to the lowest node
-    for low in range(len(starts) - 1):
-        for k in range(starts[low], starts[low + 1]):
-            up[others[k]], down[others[k]] = x[k, 0], x[k, 1]
-        for k in range(starts[low], starts[low + 1]):
-            for j in range(starts[others[k]], starts[others[k] + 1]):
-                high = others[j]
-                cyclic += x[k, 0] * x[j, 0] * down[high] + x[k, 1] * x[j, 1] * up[high]
-                every += (x[k, 0] + x[k, 1]) * (x[j, 0] + x[j, 1]) * (up[high] + down[high])
-        for k in range(starts[low], starts[low + 1]):
-            up[others[k]] = down[others[k]] = 0.0
-    return cyclic, every - cyclic
+    def _matrix(self, values: Floats) -> Any:
+        """From each pair's end of lower rank to its other end."""
+        n = self._n
+        if not self._dense:
+            return sparse.csr_array((values, self._others, self._starts), (n, n))
+        matrix = np.zeros(n * n)
+        matrix[self._keys] = values
+        return matrix.reshape(n, n)

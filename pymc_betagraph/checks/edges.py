@@ -6,30 +6,26 @@ from typing import TYPE_CHECKING
 
 import numpy as np
 import pandas as pd
-from scipy.special import logsumexp
-from scipy.stats import false_discovery_control
+from scipy import special
 
-from pymc_betagraph.checks.results import posterior_draws, refitted
-from pymc_betagraph.graph.graph import EdgeList, Graph, edge_index, edge_list, edge_statistics
-from pymc_betagraph.inference.draws import ml_of
-from pymc_betagraph.inference.ml import MLResult
-from pymc_betagraph.models.tails import (
-    Observations,
-    Tails,
-    log_tails,
-    observations,
-    quantile_residuals,
-)
-from pymc_betagraph.numerics.components import split_components
-from pymc_betagraph.numerics.jit import Floats
+from pymc_betagraph.checks.laws import has_estimate, laws_of, part_of
+from pymc_betagraph.graph.graph import edge_index, edge_list
+from pymc_betagraph.inference.draws import draws_of, ml_of, reverse_for, seen_in
+from pymc_betagraph.inference.ml import MLResult, fitted
+from pymc_betagraph.models.base import Estimate
+from pymc_betagraph.models.law import Law, of_reverse
+from pymc_betagraph.models.tails import Observations, Tails, quantile_residuals
+from pymc_betagraph.numerics.jit import Floats, Ints
 from pymc_betagraph.numerics.solver import DEFAULT_TOL
+from pymc_betagraph.progress import step
 
 if TYPE_CHECKING:
     from pymc_betagraph.inference.result import FitResult
 
-# Edges times posterior draws: in all, which takes about a second, and in memory at once.
-_CELLS, _CELLS_AT_ONCE = 2_000_000, 200_000
-_FEWEST_DRAWS = 20
+# Edges times posterior draws, which take about half a second.
+_CELLS, _FEWEST_DRAWS = 1_000_000, 20
+# With an offset a mean is an integral, which is taken at one draw in so many.
+_MEAN_STRIDE = 10
 _FLAGGED = 0.05
 
 
@@ -51,70 +47,93 @@ def edge_table(result: MLResult | FitResult, *, refit: bool = False) -> pd.DataF
         With index (sender, receiver), in the order of the graph's edges, and these columns.
 
         - `weight`: as scaled. A censored one is exactly 0 or 1.
-        - `expected`: the model's mean, a / (a + b).
+        - `expected`: the model's mean, which is a / (a + b) if there is no offset.
         - `residual`: the normal quantile of P(W ≤ weight), finite however far out the weight
           is. A censored edge is placed at the median of the range that it is known to lie in.
         - `p_value`: twice the smaller tail; if censored, twice the probability of that.
         - `q_value`: the Benjamini-Hochberg false discovery rate at which the edge is flagged.
+        - `given_back`, only with reciprocity: the residual once the flow back is known too.
 
-        All but `weight` are NaN where an end of the edge has no ML estimate.
+        All but `weight` are NaN where an end of the edge, or a term, has no ML estimate.
 
     Raises
     ------
     InputError
         If the graph holds only its statistics.
     """
-    graph = ml_of(result, "edge_table").graph
-    edges = edge_list(graph, "edge_table")
-    seen = observations(edges.weights, graph.limits)
-    if isinstance(result, MLResult):
-        a, b = result.a.to_numpy()[None], result.b.to_numpy()[None]
-    else:
-        a, b = posterior_draws(result, max(_CELLS // len(edges.rows), _FEWEST_DRAWS))
-    expected, tails = _averages(a, b, edges, seen)
+    estimate = fitted(ml_of(result, "edge_table"))
+    seen = seen_in(estimate.graph, "edge_table")
+    tails, expected = _tails(result, len(seen.below)), expected_weights(result)
     if refit:
-        expected, tails = _without_flagged(graph, seen, expected, tails)
+        with step("Refitting without the flagged edges"):
+            expected, tails = _without_flagged(estimate, seen, expected, tails)
+    table = _tabulate(result, seen, tails)
+    table.insert(1, "expected", expected)
+    return table
+
+
+def surprises(result: MLResult | FitResult, purpose: str) -> pd.DataFrame:
+    """`edge_table` without its slowest column, `expected`."""
+    seen = seen_in(ml_of(result, purpose).graph, purpose)
+    return _tabulate(result, seen, _tails(result, len(seen.below)))
+
+
+def expected_weights(result: MLResult | FitResult, edges: Ints | slice = slice(None)) -> Floats:
+    """The mean weight of some edges."""
+    rough = rough_taken = taken = np.zeros(1)
+    count, most = 0, _draws_for(ml_of(result, "edge_table").graph.n_edges)
+    for whole in laws_of(result, most, "Averaging the weights"):
+        law = part_of(whole, edges=edges)
+        # The weight at the mode is the mean if there is no offset, and otherwise moves with it.
+        modes = special.expit(np.log(law.a / law.b) + (0.0 if law.offset is None else law.offset))
+        some = slice(-count % _MEAN_STRIDE, None, _MEAN_STRIDE)
+        rough, rough_taken = rough + modes.sum(axis=0), rough_taken + modes[some].sum(axis=0)
+        taken, count = taken + part_of(law, draws=some).mean().sum(axis=0), count + len(modes)
+    return rough / count * taken / rough_taken
+
+
+def _draws_for(size: int) -> int:
+    return max(_CELLS // size, _FEWEST_DRAWS)
+
+
+def _tails(result: MLResult | FitResult, size: int) -> Tails:
+    """Each edge's tails, averaged over the draws."""
+    seen = seen_in(ml_of(result, "edge_table").graph, "edge_table")
+    sums, count = np.full((2, size), -np.inf), 0
+    for law in laws_of(result, _draws_for(size), "Finding the residuals"):
+        tails = np.array(law.tails(seen))
+        top = tails.max(axis=1)
+        with np.errstate(invalid="ignore"):  # NaN marks a node without an estimate
+            sums = np.logaddexp(sums, top + np.log(np.exp(tails - top[:, None]).sum(axis=1)))
+        count += len(law.a)
+    return Tails(*(sums - np.log(count)))
+
+
+def _tabulate(result: MLResult | FitResult, seen: Observations, tails: Tails) -> pd.DataFrame:
+    graph, z = ml_of(result, "edge_table").graph, quantile_residuals(tails, seen, 0.5)
     p_values, q_values = _significance(tails, seen)
-    columns = {
-        "weight": edges.weights,
-        "expected": expected,
-        "residual": quantile_residuals(tails, seen, 0.5),
-        "p_value": p_values,
-        "q_value": q_values,
-    }
+    weights = edge_list(graph, "edge_table").weights
+    columns = {"weight": weights, "residual": z, "p_value": p_values, "q_value": q_values}
+    draws = draws_of(result)
+    if (reverse := reverse_for(graph, draws)) is not None:
+        typical = Law(z, z, rho=np.mean(np.asarray(draws.rho), keepdims=True))
+        mean, sd = typical.given_back(of_reverse(z, reverse))
+        columns["given_back"] = ((z - mean) / sd)[0]
     return pd.DataFrame(columns, index=edge_index(graph))
 
 
-def _averages(a: Floats, b: Floats, edges: EdgeList, seen: Observations) -> tuple[Floats, Tails]:
-    """Each edge's mean and tails, averaged over the rows of `a` and `b`."""
-    size = len(edges.rows)
-    expected, sums = np.zeros(size), np.full((2, size), -np.inf)
-    step = max(_CELLS_AT_ONCE // size, 1)
-    for start in range(0, len(a), step):
-        p, q = a[start : start + step, edges.rows], b[start : start + step, edges.cols]
-        expected += (p / (p + q)).sum(axis=0)
-        with np.errstate(invalid="ignore"):  # NaN marks a node without an estimate
-            sums = np.logaddexp(sums, logsumexp(log_tails(p, q, seen), axis=1))
-    return expected / len(a), Tails(*(sums - np.log(len(a))))
-
-
 def _without_flagged(
-    graph: Graph, seen: Observations, expected: Floats, tails: Tails
+    estimate: Estimate, seen: Observations, expected: Floats, tails: Tails
 ) -> tuple[Floats, Tails]:
     """Each edge's mean and tails under a fit to the edges that are not flagged."""
-    edges, labels = edge_list(graph, "edge_table"), (graph.senders, graph.receivers)
     aside = np.zeros(len(expected), dtype=bool)
     while (flagged := ~aside & (_significance(tails, seen)[1] < _FLAGGED)).any():
         aside |= flagged
-        kept = EdgeList(edges.rows[~aside], edges.cols[~aside], edges.weights[~aside])
-        rest = edge_statistics(kept, labels, graph.limits)
-        theta = refitted(rest.stacked, split_components(rest.edges, rest.censored), DEFAULT_TOL)
-        a, b = np.split(theta[None], [len(graph.senders)], axis=1)
-        new_expected, new_tails = _averages(a, b, edges, seen)
+        law = estimate.refit(seen, ~aside, DEFAULT_TOL)
         # An edge whose end has lost its estimate stays as it was last judged.
-        lost = np.isnan(new_expected)
-        expected = np.where(lost, expected, new_expected)
-        tails = Tails(*np.where(lost, tails, new_tails))
+        kept = has_estimate(law)
+        expected = np.where(kept, law.mean()[0], expected)
+        tails = Tails(*np.where(kept, np.array(law.tails(seen))[:, 0], tails))
     return expected, tails
 
 
@@ -122,6 +141,10 @@ def _significance(tails: Tails, seen: Observations) -> tuple[Floats, Floats]:
     """The p-values and the q-values."""
     smaller = np.select([seen.below, seen.above], list(tails), np.minimum(*tails))
     p_values = np.minimum(2 * np.exp(smaller), 1.0)
-    q_values, known = p_values.copy(), ~np.isnan(p_values)
-    q_values[known] = false_discovery_control(p_values[known])
+    # Benjamini and Hochberg's rule. SciPy has it in a module that takes half a second to import.
+    order = np.argsort(p_values)[: np.count_nonzero(~np.isnan(p_values))][::-1]
+    q_values = p_values.copy()
+    q_values[order] = np.minimum.accumulate(
+        p_values[order] * len(order) / np.arange(len(order), 0, -1)
+    )
     return p_values, q_values

@@ -3,21 +3,23 @@
 from __future__ import annotations
 
 import math
-from html import escape
 from numbers import Integral
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
 
+from pymc_betagraph.checks.advice import Advisor
 from pymc_betagraph.checks.covariates import edge_covariates
+from pymc_betagraph.checks.laws import has_estimate, ml_law
 from pymc_betagraph.checks.patterns import Patterns
 from pymc_betagraph.checks.replicates import bootstrap, posterior_predictive
-from pymc_betagraph.checks.verdict import verdict
+from pymc_betagraph.checks.verdict import failures, verdict
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import edge_list
-from pymc_betagraph.inference.draws import ml_of
-from pymc_betagraph.inference.ml import MLResult, check_prob
+from pymc_betagraph.inference.draws import draws_of, ml_of
+from pymc_betagraph.inference.ml import MLResult, check_prob, fitted
+from pymc_betagraph.noted import Noted
 
 if TYPE_CHECKING:
     from pymc_betagraph.inference.result import FitResult
@@ -25,20 +27,6 @@ if TYPE_CHECKING:
 # By default edges times draws stays near `_CELLS`, which takes a few seconds.
 _CELLS, _FEWEST_DRAWS, _MOST_DRAWS = 2_000_000, 100, 500
 _MOST_EDGES = 250_000
-
-
-class _Checks(pd.DataFrame):
-    """A table that prints its notes and verdict. Tables derived from it are plain ones."""
-
-    def __repr__(self) -> str:
-        return "\n".join([super().__repr__(), *self._sentences()])
-
-    def _repr_html_(self) -> str | None:
-        table = super()._repr_html_()
-        return table and table + "".join(f"<p>{escape(line)}</p>" for line in self._sentences())
-
-    def _sentences(self) -> list[str]:
-        return [*self.attrs["notes"], self.attrs["verdict"]] if "verdict" in self.attrs else []
 
 
 def check_fit(
@@ -52,7 +40,7 @@ def check_fit(
     """Compare patterns in the quantile residuals with those of graphs drawn from the fit.
 
     A full fit gets a posterior predictive check, and an ML result a parametric bootstrap that
-    refits each graph.
+    refits each graph. The graphs are drawn with the model's offset and reciprocity, if it has any.
 
     Parameters
     ----------
@@ -60,7 +48,8 @@ def check_fit(
     covariate : DataFrame, array_like, Series, str, or a dict of these, optional
         A value per edge, such as distance: a matrix of senders by receivers (a DataFrame is
         matched by label), a Series indexed by (sender, receiver), or a name in
-        ``graph.covariates``. The default is all of those, and ``{}`` is none.
+        ``graph.covariates``. The default is all of those that are numbers and belong to pairs,
+        and ``{}`` is none.
     draws : int, optional
         How many graphs to draw. The default is 500, and falls to 100 on large graphs.
     prob : float
@@ -72,30 +61,44 @@ def check_fit(
     pandas.DataFrame
         A row per statistic, with its `observed` value, the interval from `lower` to `upper` that
         the model predicts, and a two-sided `p_value`. ``attrs["verdict"]`` says in one sentence
-        what is wrong, and ``attrs["notes"]`` what was left out. ``attrs["prob"]`` and
-        ``attrs["draws"]`` record the settings.
+        what is wrong, ``attrs["advice"]`` lists the options to try next, and ``attrs["notes"]``
+        what was left out. ``attrs["prob"]`` and ``attrs["draws"]`` record the settings.
 
     Raises
     ------
     InputError
         If the graph holds only its statistics, or has over 250,000 edges and `draws` is not given.
     """
-    graph = ml_of(result, "check_fit").graph
-    rows, cols, _ = edge_list(graph, "check_fit")
+    estimate = fitted(ml_of(result, "check_fit"))
+    size = len(edge_list(estimate.graph, "check_fit").rows)
     check_prob(prob)
-    draws = _choose_draws(draws, len(rows), prob)
-    patterns = Patterns(graph, edge_covariates(graph, covariate))
+    draws = _choose_draws(draws, size, prob)
+    covariates = edge_covariates(estimate.graph, covariate)
+    patterns = Patterns(estimate.graph, covariates)
     rng, notes = np.random.default_rng(random_seed), []
     if isinstance(result, MLResult):
-        if missing := np.isnan(result.a.to_numpy()[rows] + result.b.to_numpy()[cols]).sum():
-            notes.append(f"Left out {missing:,} edge(s) with an end that has no ML estimate.")
-        data, drawn = bootstrap(result, patterns, draws, rng)
+        if missing := np.count_nonzero(~has_estimate(ml_law(estimate, "check_fit"))):
+            notes.append(
+                f"Left out {missing:,} edge(s) with an end or a term that has no ML estimate."
+            )
+        data, drawn = bootstrap(estimate, patterns, draws, rng)
     else:
         data, drawn = posterior_predictive(result, patterns, draws, rng)
     excess = _usable(data - drawn, prob, notes)
     table = _tabulate(data[excess.columns].mean(), excess, prob)
-    sentence = verdict(excess, table["p_value"], prob)
-    table.attrs = {"verdict": sentence, "notes": notes, "prob": prob, "draws": len(excess)}
+    advisor = Advisor(
+        estimate,
+        sampled=not isinstance(result, MLResult),
+        own=not isinstance(result, MLResult) and result.prior is None,
+        has_rho=draws_of(result, 1).rho is not None,
+    )
+    table.attrs = {
+        "verdict": verdict(excess, table["p_value"], prob, estimate.covariates),
+        "advice": advisor.advice(failures(excess, table["p_value"], prob), covariates),
+        "notes": notes,
+        "prob": prob,
+        "draws": len(excess),
+    }
     return table
 
 
@@ -150,4 +153,4 @@ def _tabulate(observed: pd.Series, excess: pd.DataFrame, prob: float) -> pd.Data
         "upper": observed - excess.quantile(0.5 - prob / 2, interpolation="lower"),
         "p_value": np.minimum(2 * (rarer + 1) / (excess.count() + 1), 1.0),
     }
-    return _Checks(pd.DataFrame(columns).rename_axis("statistic"))
+    return Noted(pd.DataFrame(columns).rename_axis("statistic"))

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Collection
+
 import numpy as np
 import pandas as pd
 
@@ -29,8 +31,8 @@ _MEANINGS = {
 _MOST_NAMED = 3
 
 
-def verdict(excess: pd.DataFrame, p_values: pd.Series, prob: float) -> str:
-    """Say what is wrong. `excess` is the data's statistic less the replicate's, by draw.
+def failures(excess: pd.DataFrame, p_values: pd.Series, prob: float) -> list[str]:
+    """The failed checks, the worst first. `excess` is the data's statistic less the replicate's.
 
     A check counts only if it stands out further than the most extreme of a replicate's checks
     does (Westfall and Young's max-T), so that `1 - prob` is the rate of false alarms over all.
@@ -41,9 +43,14 @@ def verdict(excess: pd.DataFrame, p_values: pd.Series, prob: float) -> str:
     scores = np.abs(pooled - np.nanmean(pooled, axis=0)) / np.where(spread > 0, spread, np.inf)
     joint = (np.nanmax(scores, axis=1)[:, None] >= scores[0]).mean(axis=0)
     alone = p_values.to_numpy() <= 1 - prob
-    failed = [
-        excess.columns[k] for k in np.argsort(-scores[0]) if alone[k] and joint[k] <= 1 - prob
-    ]
+    return [excess.columns[k] for k in np.argsort(-scores[0]) if alone[k] and joint[k] <= 1 - prob]
+
+
+def verdict(
+    excess: pd.DataFrame, p_values: pd.Series, prob: float, modelled: Collection[str] = ()
+) -> str:
+    """Say what is wrong. `modelled` are the covariates that the model uses."""
+    failed, alone = failures(excess, p_values, prob), p_values.to_numpy() <= 1 - prob
     if not failed:
         found = (
             f"The {len(alone)} checks together find no misfit at the {100 * (1 - prob):g}% level"
@@ -51,16 +58,18 @@ def verdict(excess: pd.DataFrame, p_values: pd.Series, prob: float) -> str:
         if not alone.any():
             return f"{found}."
         return f"{found}: among so many, {_join(list(excess.columns[alone]))} can be off by chance."
-    named = [_meaning(name, excess[name].median() > 0) for name in failed[:_MOST_NAMED]]
+    named = [_meaning(name, excess[name].median() > 0, modelled) for name in failed[:_MOST_NAMED]]
     rest = failed[_MOST_NAMED:]
     also = f"; it also fails on {_join(rest)}" if rest else ""
     return f"The model does not fit: {_join(named)}{also}."
 
 
-def _meaning(name: str, high: bool) -> str:
+def _meaning(name: str, high: bool, modelled: Collection[str]) -> str:
     if name in _MEANINGS:
         return f"{_MEANINGS[name][int(high)]} ({name})"
     covariate = "the covariate" if name == PREFIX else name.removeprefix(f"{PREFIX}_")
+    if covariate in modelled:
+        return f"what it leaves unexplained still {'rises' if high else 'falls'} with {covariate}"
     return f"flows {'rise' if high else 'fall'} with {covariate}"
 
 

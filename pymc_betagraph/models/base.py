@@ -6,7 +6,7 @@ from abc import ABC, abstractmethod
 from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
-from typing import Any, ClassVar
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -24,6 +24,21 @@ ERRORS = ("model", "robust")
 VARIABLES = {"reciprocity": "rho"}
 
 Stored = tuple[dict[str, np.ndarray], dict[str, Any]]
+
+
+class Run(NamedTuple):
+    """A solver's error before each step, and how it ended."""
+
+    errors: Floats
+    steps: int
+    converged: bool
+
+
+class Convergence(NamedTuple):
+    """What the errors measure, and each method's run or the reason why it has none."""
+
+    measure: str
+    runs: dict[str, Run | str]
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -84,6 +99,10 @@ class Estimate(ABC):
 
         The answer covers all the graph's edges. It is NaN where there is no estimate.
         """
+
+    @abstractmethod
+    def convergence(self, tol: float, max_iter: int) -> Convergence:
+        """Solve again by each method, and keep the errors."""
 
     @abstractmethod
     def influence(self, row: int) -> Floats:

@@ -8,6 +8,7 @@ from pymc_betagraph.models.base import Estimate
 from pymc_betagraph.models.twoway import EXACT_NODES
 from pymc_betagraph.numerics.jit import Floats
 
+TOO_NARROW = "The intervals are too narrow"
 # Beyond this the robust errors would take far longer than the fit.
 MOST_EDGES = 2_000_000
 # A node's robust error from fewer edges is mostly noise.
@@ -55,7 +56,7 @@ def too_narrow(estimate: Estimate, shown: Floats | None = None) -> list[str]:
     sizes = ", ".join(f"{ratio:.1f} times for {name}" for name, ratio in worst)
     whose = "the model's" if shown is None else "the posterior's"
     return [
-        f"The intervals are too narrow: robust standard errors exceed {whose}, {sizes}. "
+        f"{TOO_NARROW}: robust standard errors exceed {whose}, {sizes}. "
         f"{_remedy(estimate, shown is None)}"
     ]
 

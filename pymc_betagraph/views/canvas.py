@@ -24,7 +24,18 @@ from pymc_betagraph.errors import InputError
 BLUE, SKY, ORANGE = "#0072B2", "#8CC8EC", "#D55E00"
 BLACK, GREY, PALE = "#000000", "#6E6E6E", "#D4D4D4"
 
-MEANINGS = {"a": "a: how much a node sends", "b": "b: how much a node resists receiving"}
+MEANINGS = {
+    "a": "a: how much a node sends",
+    "b": "b: how much a node resists receiving",
+    "sender": "Sender effect: how much a node sends, in log-odds",
+    "receiver": "Receiver effect: how much a node receives, in log-odds",
+}
+# Where the node effects set the size, a and b are left with the tails.
+TAILS = {
+    "a": "a: the larger, the rarer small flows out",
+    "b": "b: the larger, the rarer large flows in",
+}
+LOGGED = ("a", "b")
 
 # Beyond this many marks a vector file gets slow to open, so they are stored as pixels.
 MOST_VECTOR_MARKS = 2000
@@ -52,6 +63,13 @@ def add_legend(ax: Axes, handles: Sequence[Artist], *, own_figure: bool, columns
         ax.legend(loc="lower right", **style)
 
 
+def beside(ax: Axes, texts: Sequence[str]) -> None:
+    """Write a text to the right of each of the rows 0, 1, ..."""
+    for row, text in enumerate(texts):
+        at = {"xycoords": ("axes fraction", "data"), "textcoords": "offset points"}
+        ax.annotate(text, (1, row), (6, 0), va="center", fontsize="small", gid="beside", **at)  # type: ignore[arg-type]
+
+
 def tidy(ax: Axes, grid: Any = "both") -> None:
     """Keep the frame and the grid in the background."""
     ax.spines[["top", "right"]].set_visible(False)
@@ -70,6 +88,23 @@ def log_ticks(axis: Axis) -> None:
     axis.set_minor_locator(NullLocator())
     powers = high / low >= 200 and (high >= 1e5 or low <= 1e-4)
     axis.set_major_formatter(LogFormatterMathtext() if powers else StrMethodFormatter("{x:,.8g}"))
+
+
+def fit_axis(ax: Axes, which: str, logged: bool, points: Any, ends: Any) -> None:
+    """Give the "x" or the "y" axis its scale, its limits and its ticks."""
+    limits = log_limits(points, ends) if logged else _linear_limits(points, ends)
+    ax.set(**{f"{which}scale": "log" if logged else "linear", f"{which}lim": limits})
+    if logged:
+        log_ticks(getattr(ax, f"{which}axis"))
+
+
+def _linear_limits(points: Any, ends: Any) -> tuple[float, float]:
+    """As `log_limits`, and with 0 among the points."""
+    points, ends = (x[np.isfinite(x)] for x in (np.append(points, 0.0), np.ravel(ends)))
+    reach = max(np.ptp(points), np.median(np.abs(ends)) if len(ends) else 0.0) or 1.0
+    shown = np.append(points, ends.clip(points.min() - reach, points.max() + reach))
+    margin = 0.04 * (np.ptp(shown) or 1.0)
+    return float(shown.min() - margin), float(shown.max() + margin)
 
 
 def log_limits(points: Any, ends: Any) -> tuple[float, float]:

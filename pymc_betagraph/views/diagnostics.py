@@ -10,10 +10,10 @@ from matplotlib import colormaps
 from matplotlib.axes import Axes
 from scipy import special
 
-from pymc_betagraph.checks.edges import edge_table
+from pymc_betagraph.checks.edges import surprises
 from pymc_betagraph.checks.predictive import check_fit
 from pymc_betagraph.errors import InputError
-from pymc_betagraph.graph.graph import Graph, edge_list
+from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.inference.draws import ml_of
 from pymc_betagraph.inference.ml import check_prob
 from pymc_betagraph.views import canvas
@@ -27,7 +27,8 @@ _DARKEST = 3.5
 def plot_residuals(result: Result, *, sort: bool | None = None, ax: Axes | None = None) -> Axes:
     """Plot each edge's quantile residual in a heat map of senders by receivers.
 
-    Under the model the residuals are independent and standard normal, so any pattern is a misfit.
+    Under the model the residuals are independent and standard normal, so any pattern is a misfit;
+    only reciprocity, if it was fitted, allows symmetry about the diagonal.
     Beyond 320 nodes a cell is a block of neighbouring nodes. A cell with k edges, from a block or
     from repeats, shows their sum over √k, which is standard normal too.
 
@@ -95,9 +96,9 @@ def draw_residuals(
 def plot_qq(result: Result, *, prob: float = 0.95, ax: Axes | None = None) -> Axes:
     """Plot the edges' sorted quantile residuals against the standard normal's quantiles.
 
-    The band holds each sorted residual with probability `prob`, for known a and b; with few edges
-    per node a fit has lighter tails. Beyond 4,000 edges the crowded middle is thinned, and the
-    tails are not.
+    The band holds each sorted residual with probability `prob`, for known parameters and
+    independent edges; with few edges per node a fit has lighter tails. Beyond 4,000 edges the
+    crowded middle is thinned, and the tails are not.
 
     Parameters
     ----------
@@ -194,10 +195,7 @@ def plot_checks(
     panel.minorticks_off()
     panel.set_xlabel("Distance from the interval's middle, in half-widths")
     name_ticks(panel.yaxis, [str(name).replace("_", " ") for name in checks.index], len(checks))
-    numbers = panel.secondary_yaxis("right")
-    numbers.set_yticks(y, [_numbers(row) for row in checks.itertuples()], fontsize="small")
-    numbers.tick_params(length=0)
-    numbers.spines["right"].set_visible(False)
+    canvas.beside(panel, [_numbers(row) for row in checks.itertuples()])
     canvas.tidy(panel, "x")
     canvas.add_legend(panel, handles, own_figure=ax is None)
     return panel
@@ -215,9 +213,7 @@ def require_checks(checks: Any) -> pd.DataFrame:
 
 
 def _graph_and_edges(result: Result, purpose: str) -> tuple[Graph, pd.DataFrame]:
-    graph = ml_of(result, purpose).graph
-    edge_list(graph, purpose)  # so that an error names the function that the user called
-    return graph, edge_table(result)
+    return ml_of(result, purpose).graph, surprises(result, purpose)
 
 
 def _numbers(row: Any) -> str:

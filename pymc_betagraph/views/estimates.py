@@ -12,15 +12,24 @@ from numpy.typing import ArrayLike
 
 from pymc_betagraph.errors import InputError, name_some
 from pymc_betagraph.inference.draws import ml_of
+from pymc_betagraph.inference.ml import MLResult, fitted
 from pymc_betagraph.views import canvas, forest
 from pymc_betagraph.views.lettering import name_points
-from pymc_betagraph.views.results import Result, estimates, leading_name, ml_name, percent, side
+from pymc_betagraph.views.results import (
+    Result,
+    estimates,
+    leading_name,
+    ml_errors,
+    percent,
+    side,
+)
 
 
 def plot_comparison(
     result: Result,
     *,
     nodes: Iterable[Any] | None = None,
+    parameters: tuple[str, str] | None = None,
     sort: bool = True,
     prob: float = 0.95,
     ax: Any = None,
@@ -35,6 +44,8 @@ def plot_comparison(
     result : FitResult or MLResult
     nodes : iterable of labels, optional
         Draw only these nodes.
+    parameters : pair of str, optional
+        The two panels: by default "a" and "b", or with a formula "sender" and "receiver".
     sort : bool
         Order each panel by its estimates. Otherwise keep the order of `nodes`, or of the graph.
     prob : float
@@ -44,24 +55,37 @@ def plot_comparison(
     Returns
     -------
     numpy.ndarray of matplotlib.axes.Axes
-        The panels of a and of b.
+        The two panels.
     """
+    estimate = fitted(ml_of(result, "plot_comparison"))
+    kinds = [kind for kind in estimate.blocks if kind in canvas.MEANINGS]
+    parameters = estimate.node_rows if parameters is None else parameters
+    if not (
+        isinstance(parameters, tuple | list)
+        and len({*parameters} & {*kinds}) == len(parameters) == 2
+    ):
+        raise InputError(f"parameters={parameters!r} must be two of {name_some(kinds)}.")
     table = estimates(result, prob)
+    table = table[table.index.get_level_values("parameter").isin(parameters)]
     if nodes is not None:
         table = _select(table, nodes)
-    sides = {name: side(table, name) for name in canvas.MEANINGS}
+    sides = {name: side(table, name) for name in parameters}
     axes = canvas.panels(ax, 2, (9.0, forest.figure_height(max(map(len, sides.values())))))
     for panel, (name, rows) in zip(axes, sides.items(), strict=True):
         if sort:
-            key = rows["estimate"].where(rows["n_edges"] > 0).fillna(-1) - (rows["n_edges"] == 0)
-            rows = rows.iloc[np.argsort(-key.to_numpy(), kind="stable")]
-        notes = forest.draw_forest(panel, rows) if len(rows) else ["none of the chosen nodes"]
-        panel.set_xlabel("\n".join([canvas.MEANINGS[name], "; ".join(notes)]).strip())
+            rows = rows.iloc[np.lexsort((-rows["estimate"], rows["n_edges"] == 0))]
+        notes = ["none of the chosen nodes"]
+        if len(rows):
+            notes = forest.draw_forest(panel, rows, logged=name in canvas.LOGGED)
+        meaning = (canvas.MEANINGS if name in estimate.node_rows else canvas.TAILS)[name]
+        panel.set_xlabel(
+            "\n".join([meaning.replace(": ", ":\n", len(meaning) > 38), "; ".join(notes)]).strip()
+        )
     if ax is None:  # long names widen the figure instead of squeezing the panels
         figure = axes[0].figure
         names = sum(panel.yaxis.get_tightbbox().width for panel in axes if panel.lines)
         figure.set_figwidth(max(figure.get_figwidth(), 6.5 + names / figure.dpi))
-    entries = forest.legend_entries(table, axes, ml_name(result), prob)
+    entries = forest.legend_entries(table, axes, result, prob)
     canvas.add_legend(axes[0], entries, own_figure=ax is None)
     return axes
 
@@ -69,8 +93,9 @@ def plot_comparison(
 def plot_nodes(result: Result, *, prob: float = 0.95, ax: Axes | None = None) -> Axes:
     """Plot how much each node sends (a) against how much it resists receiving (b).
 
-    The points are posterior medians, or ML estimates for an ML result. Nodes are named from the
-    outside in, as long as their names have room. The title counts those without a point.
+    With a formula, the axes are the sender effect and the receiver effect. The points are
+    posterior medians, or ML estimates for an ML result. Nodes are named from the outside in, as
+    long as their names have room. The title counts those without a point.
 
     Parameters
     ----------
@@ -84,24 +109,24 @@ def plot_nodes(result: Result, *, prob: float = 0.95, ax: Axes | None = None) ->
     -------
     matplotlib.axes.Axes
     """
-    if ml_of(result, "plot_nodes").graph.bipartite:
+    estimate = fitted(ml_of(result, "plot_nodes"))
+    if estimate.graph.bipartite:
         raise InputError(
-            "plot_nodes pairs each node's a with its b, but in a bipartite graph a node has only "
-            "one of them. Use plot_comparison."
+            "plot_nodes pairs what a node sends with what it receives, but in a bipartite graph a "
+            "node does only one. Use plot_comparison."
         )
     table = estimates(result, prob)
-    a, b = side(table, "a"), side(table, "b")
+    a, b = (side(table, name) for name in estimate.node_rows)
     both = _is_estimated(a) & _is_estimated(b)
     a, b = a[both], b[both]
     [panel] = canvas.panels(ax, 1, (7.0, 6.0))
-    panel.set(xscale="log", yscale="log", xlabel=canvas.MEANINGS["a"], ylabel=canvas.MEANINGS["b"])
-    panel.set_xlim(canvas.log_limits(a["estimate"], a[["lower", "upper"]]))
-    panel.set_ylim(canvas.log_limits(b["estimate"], b[["lower", "upper"]]))
+    for which, name, rows in zip("xy", estimate.node_rows, (a, b), strict=True):
+        ends = rows[["lower", "upper"]]
+        canvas.fit_axis(panel, which, name in canvas.LOGGED, rows["estimate"], ends)
+        panel.set(**{f"{which}label": canvas.MEANINGS[name]})
     canvas.intervals(panel, b["estimate"], a["lower"], a["upper"], **_whiskers(len(a)))
     _scatter(panel, a["estimate"], b)
-    canvas.log_ticks(panel.xaxis)
-    canvas.log_ticks(panel.yaxis)
-    title = f"{leading_name(result)} with {percent(prob)} intervals"
+    title = f"{leading_name(result)} with {percent(prob)} intervals{_errors(result)}"
     panel.set_title(title + _left_out(both), fontsize="medium")
     name_points(panel, a["estimate"], b["estimate"], a.index)
     return panel
@@ -143,7 +168,7 @@ def plot_recovery(
         known = _is_estimated(side(table, name))
         rows, truth = side(table, name)[known], truth[known]
         low, high = canvas.log_limits([truth, rows["estimate"]], rows[["lower", "upper"]])
-        if truth.max() > 20 * truth.min() if log is None else log:
+        if truth.max(initial=0) > 20 * truth.min(initial=np.inf) if log is None else log:
             panel.set(xscale="log", yscale="log", xlim=(low, high), ylim=(low, high))
             canvas.log_ticks(panel.xaxis)
             canvas.log_ticks(panel.yaxis)
@@ -151,16 +176,25 @@ def plot_recovery(
             panel.set(xlim=(0, high), ylim=(0, high))
         panel.plot(panel.get_xlim(), panel.get_xlim(), "--", color=canvas.GREY, linewidth=1)
         _scatter(panel, truth, rows)
-        error = np.mean((rows["estimate"] - truth) ** 2)
-        covered = np.mean((rows["lower"] <= truth) & (truth <= rows["upper"]))
-        cover = f"{covered:.0%} of the {percent(prob)} intervals cover"
-        panel.set_title(f"MSE {error:.3g}; {cover}{_left_out(known)}", fontsize="medium")
-        panel.set(xlabel=f"True {name}", ylabel=f"{leading_name(result)} of {name}")
+        title = "No finite estimate"
+        if known.any():
+            error = np.mean((rows["estimate"] - truth) ** 2)
+            covered = np.mean((rows["lower"] <= truth) & (truth <= rows["upper"]))
+            title = f"MSE {error:.3g}; {covered:.0%} of the {percent(prob)} intervals cover"
+            title += _left_out(known)
+        panel.set_title(title, fontsize="medium")
+        panel.set(
+            xlabel=f"True {name}", ylabel=f"{leading_name(result)} of {name}{_errors(result)}"
+        )
     return axes
 
 
+def _errors(result: Result) -> str:
+    return f" ({ml_errors(result)})" if isinstance(result, MLResult) else ""
+
+
 def _is_estimated(rows: pd.DataFrame) -> np.ndarray:
-    return ((rows["n_edges"] > 0) & rows["estimate"].notna()).to_numpy()
+    return ((rows["n_edges"] > 0) & np.isfinite(rows["estimate"])).to_numpy()
 
 
 def _left_out(shown: np.ndarray) -> str:

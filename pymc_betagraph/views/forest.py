@@ -1,18 +1,20 @@
-"""One panel of the comparison: a row per node, with its estimates and intervals."""
+"""One panel of the comparison: a row per node or term, with its estimates and intervals."""
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.collections import PolyCollection
 from matplotlib.lines import Line2D
 
 from pymc_betagraph.views import canvas
-from pymc_betagraph.views.lettering import name_ticks
-from pymc_betagraph.views.results import percent
+from pymc_betagraph.views.lettering import LONGEST, name_ticks
+from pymc_betagraph.views.results import Result, ml_errors, ml_name, percent
 
 MOST_NAMED = 60
 _MARKS: dict[str, dict[str, Any]] = {
@@ -28,17 +30,20 @@ def figure_height(rows: int) -> float:
     return 12.0 if rows > MOST_NAMED else 1.4 + max(0.22 * rows, min(0.32 * rows, 4.0))
 
 
-def draw_forest(ax: Axes, table: pd.DataFrame) -> list[str]:
+def draw_forest(
+    ax: Axes, table: pd.DataFrame, *, logged: bool, longest: int = LONGEST, noun: str = "nodes"
+) -> list[str]:
     """Draw the rows of `estimates` from the top down. Returns notes for under the axis."""
     n, sampled = len(table), "median" in table
     scale = float(np.clip(np.sqrt(MOST_NAMED / n), 0.15, 1.0))
     offset = 0.18 if sampled else 0.0
     table = table.assign(y=np.arange(n) - offset)
     informed = table["n_edges"] > 0
-    ax.set_xscale("log")
     framed = table[informed] if informed.any() else table
     ends = framed.filter(["lower", "upper", "ml_lower", "ml_upper"])
-    ax.set_xlim(canvas.log_limits(framed.filter(["median", "map", "ml"]), ends))
+    canvas.fit_axis(ax, "x", logged, framed.filter(["median", "map", "ml"]), ends)
+    if not logged:
+        ax.axvline(0, color=canvas.GREY, linewidth=1, zorder=1)
     ax.set_ylim(n - 0.4 + 0.005 * n, -0.6 - 0.005 * n)
 
     if sampled:
@@ -59,21 +64,27 @@ def draw_forest(ax: Axes, table: pd.DataFrame) -> list[str]:
     lacks = {
         "prior alone" if sampled else "no edges": ~informed,
         "no ML": informed & table["ml"].isna(),
+        "ML infinite": informed & np.isinf(table["ml"]),
     }
     remarks = np.select(list(lacks.values()), [f" ({lack})" for lack in lacks], "")
-    named = name_ticks(ax.yaxis, table.index, MOST_NAMED, remarks, fontsize="small")
-    canvas.log_ticks(ax.xaxis)
+    named = name_ticks(
+        ax.yaxis, table.index, MOST_NAMED, remarks, noun=noun, longest=longest, fontsize="small"
+    )
     canvas.tidy(ax, "x")
     if n <= MOST_NAMED:
         ax.tick_params(axis="y", length=0, pad=6)
-        for row in range(1, n, 2):
-            ax.axhspan(row - 0.5, row + 0.5, color=canvas.PALE, alpha=0.22, lw=0, zorder=0)
+        stripes = [[(0, k - 0.5), (1, k - 0.5), (1, k + 0.5), (0, k + 0.5)] for k in range(1, n, 2)]
+        style = {"color": canvas.PALE, "alpha": 0.22, "linewidth": 0, "zorder": 0}
+        bands = PolyCollection(stripes, transform=ax.get_yaxis_transform(), **style)
+        ax.add_collection(bands, autolim=False)
         return []
     counts = [f"{lack}: {hit.sum():,}" for lack, hit in lacks.items() if hit.any()]
     return [named, *counts]
 
 
-def legend_entries(table: pd.DataFrame, axes: np.ndarray, ml: str, prob: float) -> list[Artist]:
+def legend_entries(
+    table: pd.DataFrame, axes: Iterable[Axes], result: Result, prob: float
+) -> list[Artist]:
     """A key to every kind of mark that was drawn."""
     level = f"{percent(prob)} interval"
     entries: list[Artist] = []
@@ -86,7 +97,7 @@ def legend_entries(table: pd.DataFrame, axes: np.ndarray, ml: str, prob: float) 
     if "median" in table:
         add("median", f"Posterior median, {level}", canvas.SKY, 3)
         add("map", "MAP" if table["map"].notna().any() else "MAP (none found)", canvas.BLACK, 0)
-    add("ml", f"{ml}, {level}", canvas.ORANGE, 1.1)
+    add("ml", f"{ml_name(result)}, {level} ({ml_errors(result)})", canvas.ORANGE, 1.1)
     if "median" in table and (table["n_edges"] == 0).any():
         add("prior", "Prior alone: no edges", canvas.PALE, 3)
     if any(line.get_gid() == "beyond" for ax in axes for line in ax.lines):

@@ -18,7 +18,7 @@ from pymc_betagraph.errors import warn
 LONGEST = 26
 
 
-def lettering(labels: Iterable[Any]) -> tuple[list[str], dict[str, Any]]:
+def lettering(labels: Iterable[Any], longest: int = LONGEST) -> tuple[list[str], dict[str, Any]]:
     """The labels as they are to be drawn, and the text properties to draw them with."""
     texts = [" ".join(str(label).split()) for label in labels]
     default = FontProperties()
@@ -28,10 +28,19 @@ def lettering(labels: Iterable[Any]) -> tuple[list[str], dict[str, Any]]:
     escapes = {ord(letter): letter.encode("unicode_escape").decode() for letter in missing}
     family = [*default.get_family(), *families]
     style = {"parse_math": False, "usetex": False, "fontfamily": family}
-    return [_shorten(text.translate(escapes)) for text in texts], style
+    return [_shorten(text.translate(escapes), longest) for text in texts], style
 
 
-def name_ticks(axis: Axis, labels: Any, most: int, remarks: Any = None, **style: Any) -> str:
+def name_ticks(
+    axis: Axis,
+    labels: Any,
+    most: int,
+    remarks: Any = None,
+    *,
+    noun: str = "nodes",
+    longest: int = LONGEST,
+    **style: Any,
+) -> str:
     """Name the positions 0, 1, ... on an axis: all of them, or up to `most`, evenly spread.
 
     Returns a note on how many are named, which is empty if all are.
@@ -39,11 +48,11 @@ def name_ticks(axis: Axis, labels: Any, most: int, remarks: Any = None, **style:
     last = len(labels) - 1
     stride = max(-(-last // max(most - 1, 1)), 1)
     shown = np.linspace(0, last, last // stride + 1).round().astype(int)
-    texts, plain = lettering(labels[k] for k in shown)
+    texts, plain = lettering((labels[k] for k in shown), longest)
     if remarks is not None:
         texts = [text + remarks[k] for text, k in zip(texts, shown, strict=True)]
     axis.set_ticks(shown, texts, **plain, **style)
-    return f"{len(shown)} of {len(labels):,} nodes named" if stride > 1 else ""
+    return f"{len(shown)} of {len(labels):,} {noun} named" if stride > 1 else ""
 
 
 def name_points(ax: Axes, x: Any, y: Any, labels: Any, most: int = 40) -> None:
@@ -77,10 +86,10 @@ def name_points(ax: Axes, x: Any, y: Any, labels: Any, most: int = 40) -> None:
             name.remove()
 
 
-def _shorten(text: str) -> str:
+def _shorten(text: str, longest: int) -> str:
     """Keep both ends, since long labels often share a start."""
-    tail = LONGEST // 3
-    return text if len(text) <= LONGEST else f"{text[: LONGEST - tail - 1]}…{text[-tail:]}"
+    tail = longest // 3
+    return text if len(text) <= longest else f"{text[: longest - tail - 1]}…{text[-tail:]}"
 
 
 @cache

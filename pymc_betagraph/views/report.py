@@ -5,6 +5,7 @@ from __future__ import annotations
 import os
 from base64 import b64encode
 from collections.abc import Callable
+from contextlib import suppress
 from io import BytesIO
 from typing import Any, Literal, NamedTuple, TypeAlias
 
@@ -14,19 +15,26 @@ import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
 
 from pymc_betagraph import __version__
-from pymc_betagraph.checks.edges import edge_table
+from pymc_betagraph.checks.covariates import own_end
+from pymc_betagraph.checks.edges import expected_weights, surprises
 from pymc_betagraph.checks.predictive import check_fit
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import describe_size
 from pymc_betagraph.inference.draws import ml_of
-from pymc_betagraph.inference.ml import MLResult, check_prob
+from pymc_betagraph.inference.ml import MLResult, check_prob, fitted
+from pymc_betagraph.models.narrow import TOO_NARROW
 from pymc_betagraph.output import printable, whole_file
+from pymc_betagraph.progress import step
 from pymc_betagraph.views import diagnostics
+from pymc_betagraph.views.coefficients import plot_coefficients
+from pymc_betagraph.views.effect import MOST_LEVELS, draw_effect
+from pymc_betagraph.views.effects import Effects
 from pymc_betagraph.views.estimates import plot_comparison, plot_nodes
-from pymc_betagraph.views.results import Result, estimates, ml_name, percent
+from pymc_betagraph.views.results import Result, estimates, ml_name, percent, shared_rows
+from pymc_betagraph.views.words import in_words
 
 # A browser sorts this many rows without a long pause.
-MOST_NODES, MOST_EDGES = 2000, 10
+MOST_NODES, MOST_EDGES, MOST_EFFECTS = 2000, 10, 2
 _DPI, _SEED = 130, 0
 
 Checks: TypeAlias = pd.DataFrame | Literal[False] | None
@@ -49,8 +57,9 @@ def write_report(
 ) -> None:
     """Write one HTML file that needs no other file and no network.
 
-    It holds what was read and left out, the verdicts on sampling and fit, the plots, the most
-    surprising edges and a sortable table. Where the graph allows no such part, it says why.
+    With a formula it opens with the coefficients in plain words. It holds the verdicts on fit and
+    sampling, what to try next, what was read and left out, the plots, the most surprising edges
+    and a sortable table. Where the graph allows no such part, it says why.
 
     Parameters
     ----------
@@ -69,41 +78,80 @@ def write_report(
     check_prob(prob)
     if checks is not None and checks is not False:
         diagnostics.require_checks(checks)
-    sampled = not isinstance(result, MLResult)
-    with whole_file(path, overwrite) as scratch:
-        table = estimates(result, prob)
-        listed = table.groupby(level="parameter").head(MOST_NODES)
+    with whole_file(path, overwrite) as scratch, step("Writing the report"):
+        table, notices = estimates(result, prob), result.notices
         page = _template().render(
             version=__version__,
             size=describe_size(ml.graph),
             notes=ml.graph.notes,
-            sampled=sampled,
+            sampled=not isinstance(result, MLResult),
             ml=ml,
             ml_name=ml_name(result),
             prior=getattr(result, "prior", None),
             sizes=None if isinstance(result, MLResult) else result.idata["posterior"].sizes,
-            notices=ml.notices if isinstance(result, MLResult) else result.notices,
+            notices=[notice for notice in notices if not notice.startswith(TOO_NARROW)],
+            narrow=[notice for notice in notices if notice.startswith(TOO_NARROW)],
             prob=prob,
-            comparison=_picture(plot_comparison, result, prob=prob),
-            nodes=None if ml.graph.bipartite else _picture(plot_nodes, result, prob=prob),
-            rows=listed.reset_index().to_dict("records"),
-            unlisted=len(table) - len(listed),
-            most_nodes=MOST_NODES,
+            terms=_terms(result, table, prob),
+            nodes=_nodes(result, table, prob),
             checks=_checks(result, checks, prob),
             edges=_edges(result, prob) if ml.graph.has_weights else None,
         )
         scratch.write_text(page, encoding="utf-8")
 
 
+def _terms(result: Result, table: pd.DataFrame, prob: float) -> dict[str, Any] | None:
+    rows = shared_rows(table)
+    if rows.empty:
+        return None
+    return {
+        "words": in_words(result, prob),
+        "rows": rows.reset_index().to_dict("records"),
+        "picture": _picture(plot_coefficients, result, prob=prob) if len(rows) > 1 else None,
+        "effects": _effects(Effects(result, prob, "write_report")),
+    }
+
+
+def _effects(effects: Effects) -> dict[str, Picture]:
+    """Of the formula's first covariates of pairs that have a curve to get wrong."""
+    graph, pictures = effects.graph, dict[str, Picture]()
+    for name in effects.estimate.covariates:
+        values = effects.column(name)
+        many = values.dtype != object and len(pd.unique(values)) > MOST_LEVELS
+        if many and own_end(graph, values) is None and len(pictures) < MOST_EFFECTS:
+            with suppress(InputError):  # the formula ties it to another covariate
+                pictures[name] = _picture(draw_effect, effects, name)
+    return pictures
+
+
+def _nodes(result: Result, table: pd.DataFrame, prob: float) -> dict[str, Any]:
+    estimate, rows = fitted(ml_of(result, "write_report")), table.iloc[len(shared_rows(table)) :]
+    by_node = rows.index.get_level_values("parameter").isin(estimate.node_rows)
+    shapes = []
+    if isinstance(result, MLResult):  # it may have one a and one b for all nodes
+        shapes = rows[~by_node].groupby(level="parameter").head(1).reset_index().to_dict("records")
+        rows = rows[by_node]
+    listed = rows.groupby(level="parameter").head(MOST_NODES)
+    return {
+        "comparison": _picture(plot_comparison, result, prob=prob),
+        "scatter": None if estimate.graph.bipartite else _picture(plot_nodes, result, prob=prob),
+        "rows": listed.reset_index().to_dict("records"),
+        "shapes": shapes,
+        "unlisted": len(rows) - len(listed),
+        "most": MOST_NODES,
+    }
+
+
 def _checks(result: Result, checks: Checks, prob: float) -> dict[str, Any]:
     if checks is False:
-        return {"verdict": "The fit was not checked.", "picture": None}
+        return {"verdict": "The fit was not checked.", "advice": [], "picture": None}
     try:
         table = check_fit(result, prob=prob, random_seed=_SEED) if checks is None else checks
     except InputError as error:  # no weights, too many of them, or too few
-        return {"verdict": f"The fit was not checked. {error}", "picture": None}
+        return {"verdict": f"The fit was not checked. {error}", "advice": [], "picture": None}
     return {
         "verdict": table.attrs["verdict"],
+        "advice": table.attrs.get("advice", []),
         "notes": table.attrs.get("notes", []),
         "prob": table.attrs["prob"],
         "rows": table.rename_axis("statistic").reset_index().to_dict("records"),
@@ -112,14 +160,18 @@ def _checks(result: Result, checks: Checks, prob: float) -> dict[str, Any]:
 
 
 def _edges(result: Result, prob: float) -> dict[str, Any]:
-    graph, edges = ml_of(result, "write_report").graph, edge_table(result)
-    known = edges[edges["residual"].notna()]
+    graph, edges = ml_of(result, "write_report").graph, surprises(result, "write_report")
+    known = int(edges["residual"].count())
     # P-values underflow to 0 far out, where the residuals still differ.
-    order = np.lexsort((-known["residual"].abs(), known["p_value"]))
+    top = np.lexsort((-edges["residual"].abs(), edges["p_value"]))[: min(MOST_EDGES, known)]
+    rows = edges.iloc[top].assign(expected=expected_weights(result, top))
+    rows["censored"] = rows["weight"].isin([0, 1])
+    rows[["weight", "expected"]] *= graph.divisor
     return {
-        "rows": known.iloc[order[:MOST_EDGES]].reset_index().to_dict("records"),
-        "tested": len(known),
-        "flagged": int((known["q_value"] < 0.05).sum()),
+        "rows": rows.reset_index().to_dict("records"),
+        "tested": known,
+        "flagged": int((edges["q_value"] < 0.05).sum()),
+        "reciprocal": "given_back" in edges,
         "residuals": _picture(diagnostics.draw_residuals, graph, edges),
         "qq": _picture(diagnostics.draw_qq, graph, edges, prob),
     }
@@ -139,6 +191,8 @@ def _picture(plot: Callable[..., Any], *arguments: Any, **options: Any) -> Pictu
 def _number(value: float, spec: str | None = None) -> str:
     if np.isnan(value):
         return "–"
+    if np.isinf(value):
+        return "∞" if value > 0 else "−∞"
     return format(value, spec or (",.0f" if 100 <= abs(value) < 1e7 else "#.3g"))
 
 

@@ -25,6 +25,13 @@ def ml_errors(result: Result) -> str:
     return f"{ml_of(result, 'A plot').errors} standard errors"
 
 
+def interval_name(result: Result) -> str:
+    """What to call the interval from `lower` to `upper` of `estimates`, after its level."""
+    return (
+        f"interval ({ml_errors(result)})" if isinstance(result, MLResult) else "posterior interval"
+    )
+
+
 def percent(prob: float) -> str:
     """An interval's level, never rounded to another level."""
     return f"{100 * prob:.10g}%"
@@ -49,6 +56,11 @@ def estimates(result: Result, prob: float) -> pd.DataFrame:
     )
 
 
+def shared_rows(table: pd.DataFrame) -> pd.DataFrame:
+    """The rows that belong to no node: the coefficients and rho."""
+    return table[table.index.get_level_values("parameter").isin(["coefficient", "reciprocity"])]
+
+
 def side(table: pd.DataFrame, parameter: str) -> pd.DataFrame:
-    """The rows of "a" or of "b", by node."""
+    """The rows of one parameter, by node."""
     return table[table.index.get_level_values("parameter") == parameter].droplevel("parameter")

@@ -4,11 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-import numpy as np
 from matplotlib.axes import Axes
 
 from pymc_betagraph.inference.ml import MLResult, fit_ml, fitted
-from pymc_betagraph.models.paper.problem import problem_of
 from pymc_betagraph.numerics import solver
 from pymc_betagraph.views import canvas
 
@@ -29,7 +27,8 @@ def plot_convergence(
 
     The error is the solver's own estimate, the longest Newton step relative to its parameter.
     Far from the solution it is only a rough guide. The plain iteration is not defined for a
-    censored graph, and the legend then says so.
+    censored graph, and the legend then says so. A fit with a formula has only Newton's method,
+    whose error is what a further step promises to add to the log-likelihood.
 
     Parameters
     ----------
@@ -45,22 +44,17 @@ def plot_convergence(
     solver.check_options("plain", tol, max_iter)
     ml = getattr(data, "ml", data)
     ml = ml if isinstance(ml, MLResult) else fit_ml(data)
-    statistics, parts = ml.graph.statistics, problem_of(ml.graph).parts
-    # The solver skips NaN. A component without an estimate would hide the others' errors.
-    t = np.where(fitted(ml).unknown_nodes, np.nan, statistics.stacked)
+    progress = fitted(ml).convergence(float(tol), int(max_iter))
     [panel] = canvas.panels(ax, 1, (7.0, 4.2))
-    for method, style in _STYLES.items():
-        if method == "plain" and len(statistics.censored.rows):
-            panel.plot([], [], label="plain: not defined with censoring", **style)
-            continue
-        errors = np.zeros(max_iter + 1)
-        found = solver.solve(t, parts, method == "plain", float(tol), int(max_iter), errors)
-        stopped = (found.status == solver.OUT_OF_STEPS).any()
-        label = f"{method}: {'not converged in ' if stopped else ''}{found.iterations:,} steps"
-        panel.plot(errors[: found.iterations + 1], label=label, gid=method, **style)
+    for method, run in progress.runs.items():
+        if isinstance(run, str):
+            panel.plot([], [], label=f"{method}: {run}", **_STYLES[method])
+        else:
+            label = f"{method}: {'' if run.converged else 'not converged in '}{run.steps:,} steps"
+            panel.plot(run.errors, label=label, gid=method, **_STYLES[method])
     panel.axhline(tol, color=canvas.GREY, linestyle=":", label=f"tolerance, {tol:g}")
     panel.set_xscale("symlog", linthresh=1, linscale=0.3)
-    panel.set(yscale="log", xlim=(0, None), xlabel="Step", ylabel="Estimated relative error")
+    panel.set(yscale="log", xlim=(0, None), xlabel="Step", ylabel=progress.measure)
     panel.xaxis.set_major_formatter("{x:,.0f}")
     canvas.tidy(panel)
     canvas.add_legend(panel, panel.lines, own_figure=ax is None)

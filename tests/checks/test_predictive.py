@@ -67,7 +67,7 @@ def test_austrian_flows_fall_with_distance(name, request):
     assert list(table.columns) == ["observed", "lower", "upper", "p_value"]
     assert (table.attrs["prob"], table.attrs["draws"]) == (0.9, 500)
     assert "flows fall with distance" in table.attrs["verdict"]
-    assert str(table).endswith(table.attrs["verdict"])
+    assert str(table).endswith("\n".join([table.attrs["verdict"], *table.attrs["advice"]]))
     outside = (table.observed < table.lower) | (table.observed > table.upper)
     assert outside.equals(table.p_value < 0.1)
 

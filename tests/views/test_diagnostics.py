@@ -79,7 +79,7 @@ def test_checks_fall_outside_the_bar_exactly_where_they_fail(austria_fit):
     assert np.abs(x_in).max() <= 1 < np.abs(x_out).min()
     rows = dict(zip(np.take(names(ax.yaxis), y_out.astype(int)), x_out, strict=True))
     assert rows["covariate distance"] < -1 < 1 < rows["reciprocity"] < ax.get_xlim()[1]
-    assert names(ax.child_axes[0].yaxis)[0].startswith(f"{table['observed'].iloc[0]:.3g}, p = ")
+    assert ax.texts[0].get_text().startswith(f"{table['observed'].iloc[0]:.3g}, p = ")
     assert legend(ax)[0] == "Predicted 90% interval"
     assert_allclose(points(bg.plot_checks(austria_fit, **options), "outside")[0], x_out)
 

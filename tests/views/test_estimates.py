@@ -1,5 +1,3 @@
-from dataclasses import replace
-
 import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
@@ -7,6 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pymc_betagraph as bg
+from pymc_betagraph.inference.ml import fitted
 from tests.helpers import simulated
 from tests.views.drawn import legend, names, overlaps, points, segments
 
@@ -23,7 +22,11 @@ def test_comparison_draws_each_number_in_its_nodes_row(austria_fit):
             assert_allclose(y.round(), ax.get_yticks())
         for gid, source in (("median", rows), ("ml", summary.loc[side].loc[rows.index])):
             assert_allclose(segments(ax, gid)[:, :, 0], source[["lower", "upper"]])
-    assert legend(axes[0]) == ["Posterior median, 80% interval", "MAP", "ML, 80% interval"]
+    assert legend(axes[0]) == [
+        "Posterior median, 80% interval",
+        "MAP",
+        "ML, 80% interval (model standard errors)",
+    ]
 
 
 def test_the_prior_alone_is_marked_and_does_not_set_the_axis(gappy_fit):
@@ -41,12 +44,12 @@ def test_comparison_of_ml_alone_names_what_is_missing(gappy_ml):
     ax = bg.plot_comparison(gappy_ml, prob=0.995)[1]
     assert names(ax.yaxis)[-3:] == ["7 (no ML)", "5 (no edges)", "6 (no edges)"]
     assert len(segments(ax, "ml")) == 5
-    assert legend(ax) == ["ML, 99.5% interval"]
+    assert legend(ax) == ["ML, 99.5% interval (model standard errors)"]
 
 
 def test_an_unbounded_interval_ends_in_arrowheads(small_ml):
-    ml = replace(small_ml)
-    vars(ml)["_errors"] = np.append(1e6, small_ml.summary()["ml_se"][1:])
+    ml = bg.fit_ml(small_ml.graph)
+    fitted(ml).standard_errors()[0] = 1e6
     ax = bg.plot_comparison(ml, sort=False)[0]
     assert_allclose(segments(ax, "ml")[0, :, 0], ax.get_xlim())
     assert_allclose(points(ax, "beyond"), [ax.get_xlim(), [0, 0]])
@@ -54,7 +57,9 @@ def test_an_unbounded_interval_ends_in_arrowheads(small_ml):
 
 def test_the_bias_correction_is_named():
     ml = bg.fit_ml(simulated(n=8)[2], correct_bias=True)
-    assert legend(bg.plot_comparison(ml)[0]) == ["Bias-corrected ML, 95% interval"]
+    assert legend(bg.plot_comparison(ml)[0]) == [
+        "Bias-corrected ML, 95% interval (model standard errors)"
+    ]
 
 
 def test_bipartite_sides_have_their_own_nodes(bipartite_ml):

@@ -12,7 +12,7 @@ import pandas as pd
 from pymc_betagraph.graph.covariates import Columns
 from pymc_betagraph.graph.graph import Graph, edge_list
 from pymc_betagraph.graph.reverse import reverse_edges
-from pymc_betagraph.models.base import Estimate, Stored
+from pymc_betagraph.models.base import Convergence, Estimate, Run, Stored
 from pymc_betagraph.models.draws import Draws, PairList
 from pymc_betagraph.models.gravity import newton, notices
 from pymc_betagraph.models.gravity.design import Design
@@ -136,6 +136,13 @@ class GravityEstimate(Estimate):
             z = np.where(used, law.residuals(seen)[0], np.nan)
             law = law._replace(rho=np.array([correlation(z, reverse_edges(self.graph)).value]))
         return law
+
+    def convergence(self, tol: float, max_iter: int) -> Convergence:
+        gains: list[float] = []
+        problem = problem_of(self.design.structure, self.seen)
+        _, status, steps = newton.solve(problem, tol, max_iter, gains)
+        run = Run(np.array(gains), steps, status == newton.CONVERGED)
+        return Convergence("Promised gain in log-likelihood", {"accelerated": run})
 
     def influence(self, row: int) -> Floats:
         structure = self.design.structure

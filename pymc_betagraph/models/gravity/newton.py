@@ -85,8 +85,10 @@ class Problem(NamedTuple):
         return Curvature(loglik, by_node[0], score, nodes, by_node[2:].T, shared)
 
 
-def solve(problem: Problem, tol: float, max_iter: int) -> tuple[Point, int, int]:
-    """The last iterate, its status and the steps taken."""
+def solve(
+    problem: Problem, tol: float, max_iter: int, gains: list[float] | None = None
+) -> tuple[Point, int, int]:
+    """The last iterate, its status and the steps taken. `gains` collects what each promised."""
     slopes, effects, residuals = problem.structure.least_squares(problem.odds)
     variance = float(np.mean(residuals**2))
     # About where the variance of the log-odds, 2 ψ′(a), is that of the residuals.
@@ -98,6 +100,8 @@ def solve(problem: Problem, tol: float, max_iter: int) -> tuple[Point, int, int]
     here = problem.curvature(point)
     for iteration in range(1, max_iter + 1):
         step, gain = _newton_step(point, here, bound)
+        if gains is not None:
+            gains.append(gain)
         if gain <= tol:
             point = _moved(point, step, 1.0, bound)
         else:

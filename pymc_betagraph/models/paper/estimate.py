@@ -10,7 +10,14 @@ import pandas as pd
 
 from pymc_betagraph.errors import ConvergenceError, InputError
 from pymc_betagraph.graph.graph import Graph, edge_list
-from pymc_betagraph.models.base import Estimate, Stored, missing_notices, name_nodes
+from pymc_betagraph.models.base import (
+    Convergence,
+    Estimate,
+    Run,
+    Stored,
+    missing_notices,
+    name_nodes,
+)
 from pymc_betagraph.models.draws import Draws
 from pymc_betagraph.models.law import Law, shifted
 from pymc_betagraph.models.paper import bias
@@ -101,6 +108,19 @@ class PaperEstimate(Estimate):
         found = solver.solve(t, parts, False, tol, solver.DEFAULT_MAX_ITER, np.empty(0))
         theta = np.where(found.status == solver.CONVERGED, found.theta, np.nan)
         return self._as_draws(theta[None]).law(edges)
+
+    def convergence(self, tol: float, max_iter: int) -> Convergence:
+        # The solver skips NaN. A component without an estimate would hide the others' errors.
+        t, runs = np.where(self.unknown_nodes, np.nan, self.problem.t), dict[str, Run | str]()
+        for method in ("plain", "accelerated"):
+            if method == "plain" and len(self.graph.statistics.censored.rows):
+                runs[method] = "not defined with censoring"
+                continue
+            errors = np.zeros(max_iter + 1)
+            found = solver.solve(t, self.problem.parts, method == "plain", tol, max_iter, errors)
+            stopped = (found.status == solver.OUT_OF_STEPS).any()
+            runs[method] = Run(errors[: found.iterations + 1], found.iterations, not stopped)
+        return Convergence("Estimated relative error", runs)
 
     def influence(self, row: int) -> Floats:
         rows, cols, _ = edge_list(self.graph, "influence")

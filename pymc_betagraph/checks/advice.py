@@ -1,0 +1,117 @@
+"""What to try next, for each check that failed."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from keyword import iskeyword
+
+import numpy as np
+
+from pymc_betagraph.errors import InputError
+from pymc_betagraph.graph.graph import Graph
+from pymc_betagraph.graph.reverse import reverse_edges
+from pymc_betagraph.models.base import Estimate
+from pymc_betagraph.numerics.jit import Floats
+
+_TRIADS, _SPREADS = {"cyclic_triads", "transitive_triads"}, {"row_spread", "column_spread"}
+# With fewer distinct values than this, a covariate suits neither a logarithm nor a spline.
+_MANY_VALUES = 10
+
+
+class Advisor:
+    """Knows what a fit has tried already. `own` is for a model that the user wrote in PyMC."""
+
+    def __init__(self, estimate: Estimate, *, sampled: bool, own: bool, has_rho: bool) -> None:
+        self.estimate, self.graph = estimate, estimate.graph
+        self.sampled, self.own, self.has_rho = sampled, own, has_rho
+
+    def advice(self, failed: list[str], covariates: dict[str, Floats]) -> list[str]:
+        """A sentence for each remedy, the most promising first."""
+        missed = [covariates[name] for name in failed if name in covariates]
+        lines = [*self._for_covariates(missed)]
+        if "reciprocity" in failed and not self.has_rho and _allows_reciprocity(self.graph):
+            lines.append(self._for_reciprocity(later=bool(lines)))
+        elif "reciprocity" in failed and not self.has_rho:
+            failed = [*failed, *_TRIADS]
+        # One missing covariate trips most other checks too, so those wait until it is in.
+        if not any(self._name_of(values) not in self.estimate.covariates for values in missed):
+            lines += self._for_the_rest(set(failed))
+        if failed and not lines:
+            lines.append("Look for what the largest residuals of edge_table have in common.")
+        return lines
+
+    def _for_covariates(self, missed: list[Floats]) -> Iterator[str]:
+        if missed and self.own:
+            yield "Add a term for the covariate, or a more flexible one, to BetaGraph's offset=."
+            return
+        named = {self._name_of(values): values for values in missed}
+        new = [_term(x, v) for x, v in named.items() if x and x not in self.estimate.covariates]
+        if new:
+            kept = [self.estimate.formula] if self.estimate.covariates else []
+            yield f"Try {_formula(' + '.join(map(str, [*kept, *new])))}."
+        if None in named:
+            yield "Read the covariate with pairs= (--pairs), and name it in formula= (--formula)."
+        for name, values in named.items():
+            if name in self.estimate.covariates and len(np.unique(values)) >= _MANY_VALUES:
+                yield (
+                    f"Let the effect of {name} bend, with a term such as "
+                    f"bs({_term(name, values)}, df=5) in place of its own; plot_effect shows how."
+                )
+
+    def _for_reciprocity(self, later: bool) -> str:
+        opening = "If reciprocity remains, add" if later else "Add"
+        if self.own:
+            return f"{opening} rho= to BetaGraph."
+        if later or self.estimate.formula is not None:
+            return f"{opening} reciprocity=True (--reciprocity)."
+        return 'Try formula="1" with reciprocity=True (--formula 1 --reciprocity).'
+
+    def _for_the_rest(self, failed: set[str]) -> Iterator[str]:
+        plain = self.estimate.formula is None
+        if failed & _TRIADS:
+            how = "offset=" if self.own else "formula= (--formula), read with pairs= or nodes="
+            such = "a shared region" if "distance" in self.estimate.covariates else "distance"
+            yield f"Look for a missing covariate of pairs, such as {such}, and add it to {how}."
+        if failed & _SPREADS and self.own:
+            yield "Let a and b vary more between nodes, and give BetaGraph their sizes in offset=."
+        elif failed & {*_SPREADS, "tail_weight"} and plain and not self.own:
+            yield 'Any formula, even formula="1" (--formula 1), frees the spread from the size.'
+        elif failed & _SPREADS and not self.sampled:
+            yield "Use `fit` (without --ml-only), which gives each node its own spread."
+        elif failed & _SPREADS:
+            yield "plot_residuals shows which nodes vary most; look for a term that they need."
+        if "tail_weight" in failed:
+            yield "edge_table(result, refit=True) lists the outliers."
+        if "repeats" in failed:
+            yield (
+                'Use errors="robust" (--errors robust), which takes a pair\'s repeats together, or '
+                'add them up with duplicates="sum".'
+            )
+
+    def _name_of(self, values: Floats) -> str | None:
+        """What the graph calls a covariate, if it has it."""
+        for name, own in self.graph.covariates.items():
+            if own.dtype != object and np.array_equal(own, values, equal_nan=True):
+                return name
+        return None
+
+
+def _allows_reciprocity(graph: Graph) -> bool:
+    try:
+        reverse_edges(graph)
+    except InputError:
+        return False
+    return True
+
+
+def _term(name: str, values: Floats) -> str:
+    quoted = name if name.isidentifier() and not iskeyword(name) else f"`{name}`"
+    logged = np.nanmin(values) > 0 and len(np.unique(values)) >= _MANY_VALUES
+    return f"log({quoted})" if logged else quoted
+
+
+def _formula(text: str) -> str:
+    """As an argument and as a flag. A shell would run what stands between backticks."""
+    if set(text) & set('`"$\\!'):
+        return f"formula={text!r} (--formula)"
+    return f'formula="{text}" (--formula "{text}")'

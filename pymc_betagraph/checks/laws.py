@@ -1,0 +1,54 @@
+"""The distribution of a graph's edges under a result, as the checks use it."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from pymc_betagraph.inference.draws import draws_of, ml_of
+from pymc_betagraph.inference.ml import MLResult, fitted
+from pymc_betagraph.models.base import Estimate
+from pymc_betagraph.models.law import Law
+from pymc_betagraph.numerics.jit import Bools, Ints
+from pymc_betagraph.progress import step
+
+if TYPE_CHECKING:
+    from pymc_betagraph.inference.result import FitResult
+
+
+def ml_law(estimate: Estimate, purpose: str, *, corrected: bool = True) -> Law:
+    """At the estimate. It is NaN on an edge that needs a parameter without one."""
+    edges = estimate.edges(purpose)
+    law = estimate.point(corrected=corrected).law(edges)
+    for hit in estimate.unidentified(edges).values():
+        law = law._replace(a=np.where(hit, np.nan, law.a))
+    return law
+
+
+def laws_of(result: MLResult | FitResult, most: int, doing: str) -> Iterator[Law]:
+    """At the ML estimate, or at up to `most` posterior draws, a few at a time, with progress."""
+    estimate = fitted(ml_of(result, doing))
+    if isinstance(result, MLResult):
+        with step(doing):
+            yield ml_law(estimate, doing)
+        return
+    draws, done = draws_of(result, most), 0
+    with step(doing, len(draws)) as report:
+        for law in draws.laws(estimate.edges(doing)):
+            yield law
+            report(done := done + len(law.a))
+
+
+def has_estimate(law: Law) -> Bools:
+    """The edges whose law is known, at its first draw."""
+    return ~np.isnan(law.a[0] + law.b[0] + (0.0 if law.offset is None else law.offset[0]))
+
+
+def part_of(
+    law: Law, *, draws: Ints | slice = slice(None), edges: Ints | slice = slice(None)
+) -> Law:
+    """Some of the draws and edges."""
+    a, b, offset = (None if x is None else x[draws][:, edges] for x in law[:3])
+    return Law(a, b, offset, None if law.rho is None else law.rho[draws])  # type: ignore[arg-type]
