@@ -5,8 +5,11 @@ BIN = $(VENV)/bin
 
 .PHONY: demo test test-slow lint docs notebooks benchmarks
 
+# The paper's model, the gravity model, and which of them predicts better.
 demo: $(VENV)/.package
 	$(BIN)/betagraph fit --example austria --seed 1 --out out
+	$(BIN)/betagraph fit --example austria --formula "log(distance)" --seed 1 --out out/gravity
+	$(BIN)/betagraph compare paper=out/fit.nc gravity=out/gravity/fit.nc
 
 test: $(VENV)/.test
 	$(BIN)/pytest -n 2 --dist worksteal -m 'not slow'

@@ -1,5 +1,5 @@
 """The `betagraph` command."""
 
-from pymc_betagraph.cli.flags import main
+from pymc_betagraph.cli.entry import main
 
 __all__ = ["main"]

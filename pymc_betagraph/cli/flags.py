@@ -1,16 +1,13 @@
-"""Flags to calls, and errors to messages. Nothing heavy is imported, so `--help` is quick."""
+"""The flags of `betagraph fit`. Nothing heavy is imported, so `--help` is quick."""
 
-import os
-import sys
-from collections.abc import Sequence
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any, Literal
 
-from cyclopts import CycloptsError, Parameter
+from cyclopts import Parameter
 
-from pymc_betagraph.cli.app import Switch, app
-from pymc_betagraph.errors import BetaGraphError, InputError
+from pymc_betagraph.cli.app import Format, Switch, app, check_seed
+from pymc_betagraph.errors import InputError
 from pymc_betagraph.output import say
 from pymc_betagraph.tables.options import ReadOptions, flag
 
@@ -22,7 +19,7 @@ class Sampling:
     Parameters
     ----------
     prior
-        Wide and independent ("weak"), or pooled over the nodes ("hierarchical").
+        Without a formula: wide ("weak", the default), or pooled over the nodes ("hierarchical").
     draws
         Draws per chain.
     tune
@@ -37,7 +34,7 @@ class Sampling:
         The sampler's acceptance rate. By default it is raised until no draw diverges.
     """
 
-    prior: Literal["weak", "hierarchical"] = "weak"
+    prior: Literal["weak", "hierarchical"] | None = None
     draws: int = 1000
     tune: int = 500
     chains: int = 4
@@ -65,14 +62,17 @@ class Solving:
     max_iter: int = 10_000
 
 
-@app.command
+@app.command(sort_key=1)
 def fit(
     file: str | None = None,
     /,
     *,
     example: Literal["austria", "migration2011"] | None = None,
+    formula: str | None = None,
+    reciprocity: Switch = False,
+    errors: Literal["model", "robust"] | None = None,
     ml_only: Switch = False,
-    format: Literal["table", "csv", "json"] = "table",
+    format: Format = "table",
     out: Path | None = None,
     seed: int | None = None,
     prob: float = 0.95,
@@ -91,12 +91,20 @@ def fit(
         standard input.
     example
         Fit a graph that ships with the package instead. "migration2011" is simulated.
+    formula
+        Fit the gravity model with these terms, such as "log(distance) + border", or "1" for none.
+        They are columns of the edge list, of --pairs or of --nodes.
+    reciprocity
+        With a formula, let the two directions of a pair correlate.
+    errors
+        ML's standard errors. Robust ones are clustered by pair, and the default with a formula.
     ml_only
         Stop at the ML estimate and its intervals.
     format
         How to print the result. Notices and progress go to standard error.
     out
-        A folder for comparison.csv, comparison.png, fit.nc and report.html.
+        A folder for comparison.csv, comparison.png, report.html and the saved fit: fit.nc, or
+        ml.nc with --ml-only.
     seed
         Makes the draws and the checks repeatable.
     prob
@@ -108,8 +116,7 @@ def fit(
     """
     if (file is None) == (example is None):
         raise InputError("Give either a FILE or --example NAME. See betagraph fit --help.")
-    if seed is not None and seed < 0:
-        raise InputError(f"--seed {seed} must be 0 or more.")
+    check_seed(seed)
     read, used, unused = _given(reading), _given(sampling), _given(solving)
     if ml_only:
         used, unused = unused, used
@@ -123,7 +130,8 @@ def fit(
     from pymc_betagraph.cli.job import Job
 
     job = Job(ml_only, format, out, seed, prob, check, read.get("progress", True))
-    job.run(file, example, read, used | {"correct_bias": correct_bias})
+    model = {"formula": formula, "reciprocity": reciprocity, "errors": errors}
+    job.run(file, example, read, used | model | {"correct_bias": correct_bias})
 
 
 def _given(options: Any) -> dict[str, Any]:
@@ -135,26 +143,3 @@ def _given(options: Any) -> dict[str, Any]:
 def _refuse(options: dict[str, Any], reason: str) -> None:
     for name, value in options.items():
         raise InputError(f"{flag(name, value)} {reason}. Leave it out.")
-
-
-def main(arguments: Sequence[str] | None = None) -> int:
-    """Run the command, and return its exit status."""
-    tokens = list(sys.argv[1:] if arguments is None else arguments)
-    if "-" in tokens and "--" not in tokens:  # standard input, which looks like a flag
-        tokens.remove("-")
-        tokens += ["--", "-"]
-    try:
-        app(tokens, print_error=False, exit_on_error=False)
-        sys.stdout.flush()
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
-    except CycloptsError as error:
-        say(f"Error: {error} See betagraph fit --help.")
-        return 2
-    except (BetaGraphError, OSError) as error:
-        say(f"Error: {error}")
-        return 2
-    except KeyboardInterrupt:
-        say("Interrupted.")
-        return 130
-    return 0

@@ -4,10 +4,8 @@ from __future__ import annotations
 
 import os
 import sys
-import warnings
 from contextlib import redirect_stdout
-from dataclasses import dataclass, field
-from io import TextIOWrapper
+from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
@@ -15,16 +13,19 @@ import numpy as np
 import pandas as pd
 
 import pymc_betagraph as bg
-from pymc_betagraph.errors import BetaGraphWarning, InputError, name_some
+from pymc_betagraph.cli.console import Voice, speaking
+from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import describe_size
 from pymc_betagraph.inference.ml import check_prob
-from pymc_betagraph.numerics.jit import when_compiling
-from pymc_betagraph.output import printable, say, whole_file
-from pymc_betagraph.views import tables
+from pymc_betagraph.models.fitting import reading_options
+from pymc_betagraph.output import whole_file, writable_file
+from pymc_betagraph.progress import step
+from pymc_betagraph.views.words import in_words
 
 # Beyond this the checks would take far longer than the fit, so they are left to `check_fit`.
 MOST_CHECKED_EDGES = 100_000
-_FORMATS = {"table": tables.as_text, "csv": tables.as_csv, "json": tables.as_json}
+# By `ml_only`. They differ so that a quick look never replaces a long run.
+_SAVED = {False: "fit.nc", True: "ml.nc"}
 
 
 @dataclass
@@ -38,103 +39,85 @@ class Job:
     prob: float
     check: bool
     progress: bool
-    _said: set[str] = field(default_factory=set)
 
     def run(
         self, file: str | None, example: str | None, reading: dict[str, Any], fitting: Any
     ) -> None:
-        """Do the whole job. Each notice is printed once, as a plain sentence."""
+        """Do the whole job."""
         check_prob(self.prob)
         self._check_folder()
-        wait = "Compiling the kernels. That takes up to a minute, on the first run only."
-        with warnings.catch_warnings(), when_compiling(lambda: self._say(wait)):
-            warnings.simplefilter("always", BetaGraphWarning)
-            warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
-            warnings.showwarning = lambda message, *_, **__: self._say(str(message))
+        reading = reading_options(file, fitting["formula"], reading)
+        with speaking(self.progress) as voice:
             graph = bg.load_example(example) if example else bg.read_graph(file, **reading)
-            self._say(f"Read {describe_size(graph)}.", *graph.notes)
-            result, table = self._fit(graph, fitting)
-            self._print(table)
-            if not self.ml_only:
-                self._say(*result.notices)
-            checks = self._checks(result) if self.check else False
+            voice.say(f"Read {describe_size(graph)}.", *graph.notes)
+            result, table = self._fit(voice, graph, fitting)
+            voice.print(table, self.format)
+            if self.format != "table":  # whose header says it
+                voice.say(f"The column ml_se holds {table.attrs['errors']} standard errors.")
+            voice.say(*result.notices, *in_words(result, self.prob))
+            if self.out:  # at once, so that an interrupted check does not lose the fit
+                self._save(voice, self.out.expanduser(), result, table)
+            checks = self._checks(voice, result) if self.check else False
             if self.out:
-                self._write(self.out.expanduser(), result, table, checks)
+                self._draw(self.out.expanduser(), result, checks)
+                voice.say(f"Wrote {', '.join(self._files)} to {str(self.out.expanduser())!r}.")
 
-    def _say(self, *notices: str) -> None:
-        for notice in notices:
-            if notice not in self._said:
-                self._said.add(notice)
-                say(notice)
+    @property
+    def _files(self) -> list[str]:
+        return ["comparison.csv", "comparison.png", _SAVED[self.ml_only], "report.html"]
 
     def _check_folder(self) -> None:
         """Fail before the fit, not after it."""
         if self.out is not None:
             out = self.out.expanduser().absolute()
-            nearest = next(path for path in (out, *out.parents) if path.exists())
+            nearest = next(path for path in (out, *out.parents) if os.path.lexists(path))
             if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
                 raise InputError(f"{str(nearest)!r} is not a writable folder. Change --out.")
+            for name in self._files if nearest == out else ():
+                writable_file(out / name)
 
-    def _fit(self, graph: bg.Graph, options: dict[str, Any]) -> tuple[Any, pd.DataFrame]:
+    def _fit(self, voice: Voice, graph: bg.Graph, options: Any) -> tuple[Any, pd.DataFrame]:
         if self.ml_only:
-            ml = bg.fit_ml(graph, **options)
-            return ml, ml.summary(prob=self.prob)
-        self._say("Compiling the model and sampling.")
+            with step("Fitting by ML"):
+                ml = bg.fit_ml(graph, **options)
+                return ml, ml.summary(prob=self.prob)
+        voice.say("Compiling the model and sampling.")
+        with step("Loading PyMC"):
+            fit = bg.fit
         with redirect_stdout(sys.stderr):  # PyMC draws its progress bars on standard output
-            result = bg.fit(graph, random_seed=self.seed, progressbar=self.progress, **options)
-        return result, result.compare(prob=self.prob)
+            result = fit(graph, random_seed=self.seed, progressbar=self.progress, **options)
+        with step("Summarising the draws"):
+            return result, result.compare(prob=self.prob)
 
-    def _print(self, table: pd.DataFrame) -> None:
-        terminal = sys.stdout.isatty()
-        if self.format == "csv" and terminal:
-            table = table.rename(index=printable, level="node")
-        if self.format == "csv" or self.out:
-            self._mention_formulas(table)
-        if isinstance(sys.stdout, TextIOWrapper):
-            portable = {} if terminal else {"encoding": "utf-8", "newline": ""}
-            sys.stdout.reconfigure(errors="backslashreplace", **portable)  # type: ignore[arg-type]
-        sys.stdout.write(_FORMATS[self.format](table))
-        sys.stdout.flush()
-
-    def _mention_formulas(self, table: pd.DataFrame) -> None:
-        if labels := tables.formula_like(table):
-            self._say(
-                f"In CSV an apostrophe precedes {name_some(labels)}, so that spreadsheets keep "
-                "them as text. --format json has the labels as typed."
-            )
-
-    def _checks(self, result: Any) -> pd.DataFrame | Literal[False]:
+    def _checks(self, voice: Voice, result: Any) -> pd.DataFrame | Literal[False]:
         if result.graph.n_edges > MOST_CHECKED_EDGES:
-            self._say(f"The fit is not checked above {MOST_CHECKED_EDGES:,} edges; see check_fit.")
+            voice.say(f"The fit is not checked above {MOST_CHECKED_EDGES:,} edges; see check_fit.")
             return False
         try:
             checks = bg.check_fit(result, prob=self.prob, random_seed=self.seed)
         except InputError as error:
-            self._say(f"The fit was not checked. {error}")
+            voice.say(f"The fit was not checked. {error}")
             return False
-        self._say(*checks.attrs["notes"], checks.attrs["verdict"])
+        voice.say(*checks.attrs["notes"], checks.attrs["verdict"], *checks.attrs.get("advice", ()))
         return checks
 
-    def _write(self, folder: Path, result: Any, table: pd.DataFrame, checks: Any) -> None:
-        import matplotlib
-
-        matplotlib.use("agg")
-        import matplotlib.pyplot as plt
-
+    def _save(self, voice: Voice, folder: Path, result: Any, table: pd.DataFrame) -> None:
         folder.mkdir(parents=True, exist_ok=True)
-        names = ["comparison.csv", "comparison.png", "report.html"]
-        if not self.ml_only:
-            result.save(folder / "fit.nc")
-            names.insert(2, "fit.nc")
-        elif (folder / "fit.nc").exists():
-            self._say("The fit.nc in this folder is from an earlier run: --ml-only writes none.")
-        with whole_file(folder / "comparison.csv") as path:
-            text = tables.as_csv(table)
-            # Without the mark, Excel reads accented labels in a legacy encoding.
-            path.write_bytes(text.encode("utf-8" if text.isascii() else "utf-8-sig"))
-        figure = np.ravel(bg.plot_comparison(result, prob=self.prob))[0].figure
-        with whole_file(folder / "comparison.png") as path:
-            figure.savefig(path, dpi=120)
-        plt.close(figure)
+        with step("Saving the fit"):
+            result.save(folder / _SAVED[self.ml_only])
+        if (folder / _SAVED[not self.ml_only]).exists():
+            voice.say(f"The {_SAVED[not self.ml_only]} in this folder is from an earlier run.")
+        voice.write(table, "csv", folder / "comparison.csv")
+
+    def _draw(self, folder: Path, result: Any, checks: Any) -> None:
+        with step("Drawing the comparison"):
+            import matplotlib
+
+            matplotlib.use("agg")
+            import matplotlib.pyplot as plt
+
+            figure = np.ravel(bg.plot_comparison(result, prob=self.prob))[0].figure
+            with whole_file(folder / "comparison.png") as path:
+                figure.savefig(path, dpi=120)
+            plt.close(figure)
         bg.write_report(result, folder / "report.html", checks=checks, prob=self.prob)
-        self._say(f"Wrote {', '.join(names)} to {str(folder)!r}.")

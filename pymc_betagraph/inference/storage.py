@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 import numpy as np
 import xarray as xr
 
-from pymc_betagraph.errors import InputError, check_choice
+from pymc_betagraph.errors import InputError, check_choice, name_some
 from pymc_betagraph.inference import netcdf
 from pymc_betagraph.inference.netcdf import Groups
 from pymc_betagraph.inference.stored_graph import decode_graph, encode_graph, require
@@ -62,7 +62,9 @@ def read(path: str | os.PathLike[str]) -> Contents:
     """The inverse of `write`, for every format version so far."""
     name, file = repr(str(path)), Path(path).expanduser()
     if not file.is_file():
-        raise InputError(f"There is no file {name}. Check the path.")
+        near = sorted((file if file.is_dir() else file.parent).glob("*.nc"))
+        advice = f"That folder has {name_some(near, 3)}" if near else "Check the path"
+        raise InputError(f"There is no file {name}. {advice}.")
     file.open("rb").close()  # a missing permission is no damage
     with damage_reported(path):
         groups = netcdf.read_groups(file)

@@ -14,6 +14,7 @@ from pymc_betagraph.output import printable
 # With few edges the posterior mean is mostly noise, so people get the median first.
 _POSTERIOR = ("median", "lower", "upper", "ml", "ml_se", "map", "shift", "se_ratio")
 _FIXED = {"shift": "+.2f", "se_ratio": ".2f", "ess_bulk": ".0f", "r_hat": ".3f", "n_edges": "d"}
+_FIXED |= dict.fromkeys(("elpd", "se", "elpd_diff", "dse", "p"), ".1f") | {"weight": ".2f"}
 _FORMULA = re.compile(r"(?![+-]?\d+(\.\d+)?\Z)(\s*[=+\-@]|[\t\r])")
 
 
@@ -44,8 +45,7 @@ def as_text(table: pd.DataFrame) -> str:
     """Rounded and aligned, with the level and the kind of errors in the header. No cell is cut."""
     compared = "r_hat" in table
     names = [*_POSTERIOR, "ess_bulk", "r_hat", "n_edges"] if compared else list(table)
-    level = f"{100 * table.attrs['prob']:g}%"
-    headers = {name: f"{level} {name}" for name in ("lower", "upper")}
+    headers = {x: f"{100 * table.attrs['prob']:g}% {x}" for x in ("lower", "upper") if x in table}
     if "errors" in table.attrs:
         headers["ml_se"] = f"{table.attrs['errors']} ml_se"
     columns = [

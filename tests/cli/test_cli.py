@@ -1,8 +1,10 @@
 import io
 import json
 import os
+import signal
 import subprocess
 import sys
+import time
 from dataclasses import fields
 from inspect import signature
 
@@ -55,6 +57,8 @@ def test_the_main_job_prints_the_comparison_and_writes_four_files(run, tmp_path,
 
     status, _, err = run("--example", "austria", *ML, "--out", folder)
     assert (status, err.count("Replaced the existing file")) == (0, 3)
+    assert isinstance(bg.load(folder / "fit.nc"), bg.FitResult)
+    assert isinstance(bg.load(folder / "ml.nc"), bg.MLResult)
     assert "fit.nc in this folder is from an earlier run" in err
     assert "The fit was not checked." in (folder / "report.html").read_text("utf-8")
 
@@ -101,6 +105,9 @@ def test_labels_stay_text_in_the_terminal(run, file):
         (["--example", "austria", "--seed", "-1"], "0 or more"),
         (["--example", "austria", "--transpose"], "does not apply"),
         (["--example", "austria", "--method", "plain"], "needs --ml-only"),
+        (["--example", "austria", *ML, "--reciprocity"], "needs a formula"),
+        (["--example", "austria", *ML, "--formula", "log(distanse)"], "mean 'distance'"),
+        (["--example", "austria", "--formula", "1", "--prior", "weak"], "its own priors"),
         (["--example", "austria", "--out", __file__], "not a writable folder"),
         (["--example", "migration2011", *ML, "--method", "plain", "--max-iter", "9"], "9 steps"),
     ],
@@ -114,8 +121,61 @@ def test_bad_input_exits_with_2_and_one_message(run, arguments, message):
 def test_the_flags_have_the_functions_defaults():
     for options, function in ((flags.Sampling, bg.fit), (flags.Solving, bg.fit_ml)):
         wanted = {name: p.default for name, p in signature(function).parameters.items()}
-        given = {field.name: field.default for field in fields(options) if field.name != "prior"}
+        given = {field.name: field.default for field in fields(options)}
         assert given.items() <= wanted.items()
+
+
+def test_every_option_of_the_functions_is_a_flag(capsys):
+    renamed = {"random_seed": "seed", "progressbar": "progress"}
+    for command, functions in (("fit", (bg.fit, bg.fit_ml)), ("predict", (bg.predict,))):
+        assert main([command, "--help"]) == 0
+        shown = capsys.readouterr().out
+        for name, p in (x for f in functions for x in signature(f).parameters.items()):
+            if p.kind is p.KEYWORD_ONLY:
+                assert "--" + renamed.get(name, name).replace("_", "-") in shown
+
+
+def test_a_formula_keeps_its_columns_and_is_put_into_words(run, tmp_path):
+    graph = bg.load_example("austria")
+    graph.to_pandas().to_csv(tmp_path / "flows.csv", index=False)
+    model = ["--formula", "log(distance)", "--reciprocity", *ML]
+    status, out, err = run(tmp_path / "flows.csv", *model, "--format", "csv", "--errors", "model")
+    table = pd.read_csv(io.StringIO(out), index_col=[0, 1])
+    wanted = bg.fit_ml(graph, formula="log(distance)", reciprocity=True, errors="model").summary()
+    assert status == 0
+    np.testing.assert_allclose(table[wanted.columns], wanted, rtol=1e-6)
+    assert "ml_se holds model standard errors" in err
+    assert "Twice the distance, " in err
+    assert "robust ml_se" in run(tmp_path / "flows.csv", *model)[1].splitlines()[0]
+
+
+@pytest.mark.parametrize("fate", ["raised", "disguised", "lost in a finaliser"])
+def test_ctrl_c_exits_with_130_and_no_traceback(run, monkeypatch, fate):
+    class Finalised:
+        def __del__(self):
+            signal.raise_signal(signal.SIGINT)
+
+    def fit_ml(*_, **__):
+        if fate == "lost in a finaliser":
+            Finalised()
+            for _ in range(1000):
+                time.sleep(0.01)
+            pytest.fail("the run went on")
+        try:
+            signal.raise_signal(signal.SIGINT)
+        except KeyboardInterrupt:
+            if fate == "raised":
+                raise
+            raise ImportError("half loaded") from None
+
+    monkeypatch.setattr(bg, "fit_ml", fit_ml)
+    before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
+    try:
+        status, out, err = run("--example", "austria", *ML)
+    finally:
+        signal.signal(signal.SIGINT, before)
+    assert (status, out, err.splitlines()[-1]) == (130, "", "Interrupted.")
+    assert "Traceback" not in err
 
 
 @pytest.mark.slow
@@ -126,6 +186,7 @@ import sys
 from pymc_betagraph.cli import main
 assert main(["fit", "--help"]) == 0 and "numba" not in sys.modules
 assert main({arguments!r}) == 0
+assert main(["predict", {str(tmp_path / "ml.nc")!r}, "--all"]) == 0
 assert not {{"pymc", "pytensor", "arviz"}} & set(sys.modules)
 """
     options = {"input": file.read_text("utf-8"), "env": os.environ | {"NUMBA_DEBUG_CACHE": "1"}}
