@@ -13,3 +13,9 @@ import pymc_betagraph as bg
 @pytest.fixture(scope="session")
 def austria_fit():
     return bg.fit(bg.load_example("austria"), random_seed=1, progressbar=False)
+
+
+@pytest.fixture(scope="session")
+def austria_gravity_fit():
+    graph = bg.load_example("austria")
+    return bg.fit(graph, formula="log(distance)", random_seed=1, progressbar=False)
