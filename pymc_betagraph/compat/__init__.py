@@ -9,11 +9,15 @@ from typing import TYPE_CHECKING, Any
 from pytensor.gradient import DisconnectedType
 from pytensor.graph.basic import Variable
 from pytensor.graph.op import Op
+from pytensor.tensor import subtensor
 
 if TYPE_CHECKING:
     import xarray as xr
 
 Optional = Sequence[Variable | None]
+
+# The Ops that index by arrays. Older PyTensors have a second one, for vectors.
+INDEXING = subtensor.AdvancedSubtensor, getattr(subtensor, "AdvancedSubtensor1", type(None))
 
 
 def _major(package: str) -> int:

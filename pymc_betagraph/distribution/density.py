@@ -11,7 +11,8 @@ from pytensor.tensor import TensorVariable
 
 from pymc_betagraph.compat.internals import _logprob, check_parameters
 from pymc_betagraph.distribution.layout import Layout, graph_value
-from pymc_betagraph.distribution.random import BetaGraphRV, sum_by_node
+from pymc_betagraph.distribution.random import BetaGraphRV, Parameters, sum_by_node
+from pymc_betagraph.distribution.shapes import with_fixed_nodes
 from pymc_betagraph.distribution.shifted import shifted_logp
 from pymc_betagraph.graph.graph import EdgeList, edge_statistics
 from pymc_betagraph.numerics.edges import EdgeSet
@@ -28,8 +29,9 @@ def _beta_graph_logp(
 ) -> TensorVariable:
     [value], layout = values, op.layout
     a, b, offset, rho = op.named(inputs)
+    a, b = with_fixed_nodes(a, b, layout.edges)
     if offset is not None or rho is not None:
-        logp = shifted_logp(value.astype("float64"), a, b, offset, rho, layout)
+        logp = shifted_logp(value.astype("float64"), Parameters(a, b, offset, rho), layout)
     elif layout.form == "matrix":
         logp = _matrix_logp(value.astype("float64"), a, b, layout)
     elif layout.form == "vector":
@@ -87,7 +89,7 @@ def _vector_logp(w: TensorVariable, a: Any, b: Any, layout: Layout) -> TensorVar
         if limit:
             # Exchange the stand-in weight's density for the censored pair's probability.
             p, q = a[..., rows], b[..., cols]
-            stand_in = (p + q - 2) * np.log(0.5) - pt.betaln(p, q)
+            stand_in = (p + q - 2) * np.log(0.5) - pt.special.betaln(p, q)
             mass = _log_mass(p, q, np.full(len(rows), limit))
             logp += pt.where(pt.eq(w, end), mass - stand_in, 0).sum(-1)
             possible |= pt.eq(w, end)

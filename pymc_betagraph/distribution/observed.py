@@ -67,12 +67,13 @@ def _read(model: Any, rv: TensorVariable) -> Observed:
     layout: Layout = rv.owner.op.layout
     a, b, offset, rho = rv.owner.op.named(rv.owner.op.dist_params(rv.owner))
     value = np.asarray(model.rvs_to_values[rv].eval(mode=INTERPRETED), dtype=float)
+    own = {"a": (axis_length(a, -1), None), "b": (None, axis_length(b, -1))}
     if layout.form != "matrix":
+        agreed_shape({**own, "observed": layout.data.statistics.edges.shape})
         if offset is not None and offset.broadcastable[-1]:
             offset = offset + pt.zeros(value.shape[-1])
         return Observed(rv, a, b, value, np.array(_with_value(layout, value)), offset, rho)
 
-    own = {"a": (axis_length(a, -1), None), "b": (None, axis_length(b, -1))}
     shape = value.shape[-2], value.shape[-1]
     agreed_shape({**own, "observed": shape})
     mask = as_edge_set(layout.edges, shape).toarray() > 0
@@ -89,7 +90,12 @@ def _read(model: Any, rv: TensorVariable) -> Observed:
         ends = np.tile(rows, len(weights)), np.tile(cols, len(weights))
         bipartite = list(labels[0]) != list(labels[1])
         graphs.flat[k] = graph_from_edges(*ends, weights.ravel(), labels, bipartite=bipartite)
-    return Observed(rv, a, b, value, graphs)
+    if offset is not None:
+        # In each graph the repeats of a pair follow one another.
+        matrices = np.argsort(owner.ravel(), kind="stable").reshape(*batch, 1, -1)
+        cells = matrices * mask.size + np.flatnonzero(mask)[:, None]
+        offset = pt.broadcast_to(offset, value.shape).ravel()[cells.reshape(*batch, -1)]
+    return Observed(rv, a, b, value, graphs, offset, rho)
 
 
 def _with_value(layout: Layout, value: Floats) -> Graph:

@@ -11,13 +11,15 @@ from pymc import SymbolicRandomVariable
 from pytensor.graph.replace import vectorize_graph
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorVariable
-from pytensor.tensor.random.basic import ExponentialRV, GammaRV
+from pytensor.tensor.random.basic import ExponentialRV, GammaRV, NormalRV
 from pytensor.tensor.random.utils import normalize_size_param
 
 from pymc_betagraph.compat.internals import normalize_rng_param, rv_size_is_none
 from pymc_betagraph.distribution.layout import Layout
+from pymc_betagraph.distribution.shapes import with_fixed_nodes
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.numerics.jit import Ints
+from pymc_betagraph.ops.incomplete import LogOddsAt
 
 MOST_DRAWN_EDGES = 5_000_000
 
@@ -106,14 +108,17 @@ def _draw(
     parameters: Parameters, layout: Layout, dtype: str, rng: Any
 ) -> tuple[Any, TensorVariable]:
     a, b, offset, rho = parameters
+    a, b = with_fixed_nodes(a, b, layout.edges)
     offset = 0 if offset is None else offset
     if layout.form == "matrix":
-        rng, odds = _log_odds(a[..., :, None], b[..., None, :], rng)
+        shapes = a[..., :, None], b[..., None, :]
+        rng, odds = _log_odds(*shapes, rng) if rho is None else _joined(*shapes, rho, layout, rng)
         weights = inside(pt.sigmoid(odds + offset), dtype)
         return rng, pt.where(layout.mask(a.shape[-1]), weights, np.zeros((), dtype))
     if layout.form == "vector":
         (rows, cols), (low, high) = layout.ends, layout.data.limits
-        rng, odds = _log_odds(a[..., rows], b[..., cols], rng)
+        shapes = a[..., rows], b[..., cols]
+        rng, odds = _log_odds(*shapes, rng) if rho is None else _joined(*shapes, rho, layout, rng)
         odds += offset
         weights = pt.where(pt.sigmoid(odds) < low, 0, inside(pt.sigmoid(odds), dtype))
         return rng, pt.where(pt.sigmoid(-odds) < high, 1, weights)
@@ -143,3 +148,17 @@ def _log_odds(a: TensorVariable, b: TensorVariable, rng: Any) -> tuple[Any, Tens
         rng, boost = ExponentialRV(dtype="float64").make_node(rng, None, 1 / shape).outputs
         logs.append(pt.log(gamma) - boost)
     return rng, logs[0] - logs[1]
+
+
+def _joined(a: Any, b: Any, rho: Any, layout: Layout, rng: Any) -> tuple[Any, TensorVariable]:
+    """The log-odds at normal residuals. Of two opposite edges, the later follows the earlier."""
+    a, b = pt.broadcast_arrays(a, b)
+    rng, z = NormalRV(dtype="float64").make_node(rng, None, pt.zeros_like(a), 1.0).outputs
+    if layout.form == "matrix":
+        nodes = pt.arange(z.shape[-1])
+        back, rho = z.mT, rho[..., None, None] * (nodes[:, None] > nodes)
+    else:
+        follows = (layout.reverse >= 0) & (layout.reverse < np.arange(len(layout.reverse)))
+        back, rho = z[..., layout.reverse], rho[..., None] * follows
+    z = rho * back + pt.sqrt((1 - rho) * (1 + rho)) * z
+    return rng, LogOddsAt().of(z, a, b)

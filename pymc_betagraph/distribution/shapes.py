@@ -14,6 +14,8 @@ from pytensor.tensor import TensorVariable
 from pymc_betagraph.compat.internals import constant_fold
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import Graph
+from pymc_betagraph.numerics.edges import EdgeSet
+from pymc_betagraph.ops.base import LengthCheck
 
 # For graphs that run once or a few times, where compiling would take longer than it saves.
 INTERPRETED = Mode(linker="py", optimizer=None)
@@ -59,6 +61,26 @@ def as_vectors(a: TensorVariable, b: TensorVariable, shape: Shape) -> list[Tenso
             raise InputError("With scalar `a` and `b`, give the graph's size as shape=(n, n).")
         vectors.append(x if x.ndim else pt.full((length or other.shape[-1],), x, dtype=x.dtype))
     return vectors
+
+
+def with_fixed_nodes(a: Any, b: Any, edges: EdgeSet | None) -> tuple[Any, Any]:
+    """a and b, which raise an error if their lengths come to differ from those of the edges."""
+    if edges is None:
+        return a, b
+    check = LengthCheck(
+        InputError,
+        "The lengths of `a` and `b` no longer match the BetaGraph's senders and receivers. A Graph "
+        "and `edges=` fix the nodes, and pm.set_data cannot change them. Build a new model.",
+    )
+    a, b = (
+        x if x.type.shape[-1] == n else _with_length(check(x, pt.eq(x.shape[-1], n)), n)
+        for x, n in zip((a, b), edges.shape, strict=True)
+    )
+    return a, b
+
+
+def _with_length(x: TensorVariable, length: int) -> TensorVariable:
+    return pt.specify_shape(x, (*[None] * (x.ndim - 1), length))
 
 
 def node_labels(model: Any, parameter: TensorVariable) -> Sequence[Any] | None:

@@ -13,6 +13,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
+from numba.extending import register_jitable
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -72,6 +73,11 @@ def summing_kernel(function: Function) -> Function:
     """Compile a kernel whose sums may be reordered, so that they vectorise."""
     options = {"nogil": True, "no_cfunc_wrapper": True, "fastmath": {"contract", "reassoc"}}
     return cast(Function, cached(numba.njit, function, **options))
+
+
+def portable(function: Function) -> Function:
+    """Like `inline`, but the function stays plain Python, which JAX can trace."""
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
 
 
 def inline(function: Function) -> Function:

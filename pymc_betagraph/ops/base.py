@@ -14,6 +14,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.gradient import grad_not_implemented
 from pytensor.graph.basic import Apply
+from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.blockwise import Blockwise
 
@@ -25,6 +26,10 @@ from pymc_betagraph.numerics.jit import Floats
 JAX_BACKEND = "pymc_betagraph.ops.jax_backend"
 
 _complete = lru_cache(maxsize=8)(EdgeSet.complete)
+
+
+class LengthCheck(CheckAndRaise):
+    """A check with a clear message. JAX cannot raise it, so `specify_shape` must follow."""
 
 
 class BackendOp(DifferentiableOp):

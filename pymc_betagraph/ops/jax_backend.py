@@ -16,10 +16,10 @@ from pytensor.link.jax.dispatch import jax_funcify
 from pymc_betagraph.numerics.block import ABOVE, BELOW
 from pymc_betagraph.numerics.censoring import MOST_TERMS, NEGLIGIBLE
 from pymc_betagraph.numerics.edges import Pairs
-from pymc_betagraph.numerics.special import log_beta_from
-from pymc_betagraph.ops.base import EdgeOp
+from pymc_betagraph.ops.base import EdgeOp, LengthCheck
 from pymc_betagraph.ops.censored import CensoredMass
 from pymc_betagraph.ops.estimate import InformationSolve, MLEstimate
+from pymc_betagraph.ops.jax_shifted import log_beta  # the module also registers its own Ops
 from pymc_betagraph.ops.partition import InformationProduct, LogPartition
 
 Array = Any
@@ -27,12 +27,6 @@ Array = Any
 # Shapes are static, so the nodes stretch over the range at hand. That is exact to rounding
 # while the parameters, and 1, span less than 28 orders of magnitude.
 _NODES = 320
-
-_ordered_log_beta = log_beta_from(jnp.log, jnp.log1p, jnp.sqrt)
-
-
-def _log_beta(a: Array, b: Array) -> Array:
-    return _ordered_log_beta(jnp.where(a < b, a, b), jnp.where(a < b, b, a))
 
 
 def _block(a: Array, b: Array, row_in: Array, col_in: Array) -> Array:
@@ -62,7 +56,7 @@ def _log_partition(theta: Array, pairs: Pairs) -> Array:
     a, b = theta[:n], theta[n:]
     rows, cols, counts = pairs.rows, pairs.cols, jnp.asarray(pairs.counts, theta.dtype)
     if not pairs.base:
-        return counts @ _log_beta(a[rows], b[cols])
+        return counts @ log_beta(a[rows], b[cols])
     # A hole at the largest a or b can dwarf the rest, so that row and column are summed directly.
     row_in, col_in = jnp.asarray(pairs.row_in, theta.dtype), jnp.asarray(pairs.col_in, theta.dtype)
     i, j = jnp.argmax(a * row_in), jnp.argmax(b * col_in)
@@ -72,14 +66,19 @@ def _log_partition(theta: Array, pairs: Pairs) -> Array:
     col = (pairs.base * row_in).at[rows].add(counts * in_col)
     return (
         pairs.base * _block(a, b, row_in, col_in.at[j].set(0))
-        + jnp.where(in_row | in_col, 0, counts) @ _log_beta(a[rows], b[cols])
-        + row @ _log_beta(a[i], b)
-        + col @ _log_beta(a, b[j])
+        + jnp.where(in_row | in_col, 0, counts) @ log_beta(a[rows], b[cols])
+        + row @ log_beta(a[i], b)
+        + col @ log_beta(a, b[j])
     )
 
 
 def _partition_of(op: EdgeOp) -> Callable[[Array], Array]:
     return lambda theta: _log_partition(theta, op.edge_set(len(theta)).pairs)
+
+
+@jax_funcify.register(LengthCheck)
+def _length_check(op: LengthCheck, **_: Any) -> Callable[..., Any]:
+    return lambda x, *_: x
 
 
 @jax_funcify.register(LogPartition)
@@ -138,7 +137,7 @@ def _estimate(op: MLEstimate, **_: Any) -> Callable[..., Any]:
 def _log_mass(a: Array, b: Array, limits: Array) -> Array:
     """The series of `numerics.censoring`. Its loop admits forward mode only."""
     p, q, x = jnp.where(limits < 0, b, a), jnp.where(limits < 0, a, b), jnp.abs(limits)
-    front = p * jnp.log(x) + q * jnp.log1p(-x) - _log_beta(p, q)
+    front = p * jnp.log(x) + q * jnp.log1p(-x) - log_beta(p, q)
     margin = jnp.minimum(x, (1 - p + (p + q) * x) / (q + 1))
     certain = (margin > 0) & (front - jnp.log(q * jnp.abs(margin)) < NEGLIGIBLE)
 
