@@ -27,36 +27,32 @@ class Advisor:
 
     def advice(self, failed: list[str], covariates: dict[str, Floats]) -> list[str]:
         """A sentence for each remedy, the most promising first."""
-        missed = [covariates[name] for name in failed if name in covariates]
-        lines = [*self._for_covariates(missed)]
-        if "reciprocity" in failed and not self.has_rho and _allows_reciprocity(self.graph):
-            lines.append(self._for_reciprocity(later=bool(lines)))
-        elif "reciprocity" in failed and not self.has_rho:
-            failed = [*failed, *_TRIADS]
+        missed = {self._name_of(x): x for name, x in covariates.items() if name in failed}
+        bent = {k: v for k, v in missed.items() if k is not None and k in self.estimate.covariates}
+        lines = [*self._for_covariates({k: v for k, v in missed.items() if k not in bent})]
+        rest = set(failed)
+        if "reciprocity" in failed and not self.has_rho:
+            if _allows_reciprocity(self.graph):
+                lines.append(self._for_reciprocity(later=bool(lines)))
+            else:  # what is left is a covariate that is the same both ways
+                rest |= _TRIADS
         # One missing covariate trips most other checks too, so those wait until it is in.
-        if not any(self._name_of(values) not in self.estimate.covariates for values in missed):
-            lines += self._for_the_rest(set(failed))
+        if len(bent) == len(missed):
+            lines += [*_for_curves(bent), *self._for_the_rest(rest)]
         if failed and not lines:
             lines.append("Look for what the largest residuals of edge_table have in common.")
         return lines
 
-    def _for_covariates(self, missed: list[Floats]) -> Iterator[str]:
+    def _for_covariates(self, missed: dict[str | None, Floats]) -> Iterator[str]:
         if missed and self.own:
             yield "Add a term for the covariate, or a more flexible one, to BetaGraph's offset=."
             return
-        named = {self._name_of(values): values for values in missed}
-        new = [_term(x, v) for x, v in named.items() if x and x not in self.estimate.covariates]
+        new = [_term(name, values) for name, values in missed.items() if name is not None]
         if new:
             kept = [self.estimate.formula] if self.estimate.covariates else []
             yield f"Try {_formula(' + '.join(map(str, [*kept, *new])))}."
-        if None in named:
+        if None in missed:
             yield "Read the covariate with pairs= (--pairs), and name it in formula= (--formula)."
-        for name, values in named.items():
-            if name in self.estimate.covariates and len(np.unique(values)) >= _MANY_VALUES:
-                yield (
-                    f"Let the effect of {name} bend, with a term such as "
-                    f"bs({_term(name, values)}, df=5) in place of its own; plot_effect shows how."
-                )
 
     def _for_reciprocity(self, later: bool) -> str:
         opening = "If reciprocity remains, add" if later else "Add"
@@ -94,6 +90,15 @@ class Advisor:
             if own.dtype != object and np.array_equal(own, values, equal_nan=True):
                 return name
         return None
+
+
+def _for_curves(bent: dict[str, Floats]) -> Iterator[str]:
+    for name, values in bent.items():
+        if len(np.unique(values)) >= _MANY_VALUES:
+            yield (
+                f"If plot_effect shows that the effect of {name} bends, give it a spline such as "
+                f"bs({_term(name, values)}, df=5)."
+            )
 
 
 def _allows_reciprocity(graph: Graph) -> bool:

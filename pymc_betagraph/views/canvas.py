@@ -11,7 +11,6 @@ from matplotlib.artist import Artist
 from matplotlib.axes import Axes
 from matplotlib.axis import Axis
 from matplotlib.ticker import (
-    LogFormatterMathtext,
     LogLocator,
     MaxNLocator,
     NullLocator,
@@ -87,7 +86,12 @@ def log_ticks(axis: Axis) -> None:
         axis.set_major_locator(LogLocator(subs=steps, numticks=7))
     axis.set_minor_locator(NullLocator())
     powers = high / low >= 200 and (high >= 1e5 or low <= 1e-4)
-    axis.set_major_formatter(LogFormatterMathtext() if powers else StrMethodFormatter("{x:,.8g}"))
+    axis.set_major_formatter(_power_of_ten if powers else StrMethodFormatter("{x:,.8g}"))
+
+
+def _power_of_ten(value: float, _: Any) -> str:
+    # Matplotlib's raised exponents take longer to set than the rest of a plot.
+    return f"1e{round(np.log10(value))}".replace("-", "−") if value != 1 else "1"
 
 
 def fit_axis(ax: Axes, which: str, logged: bool, points: Any, ends: Any) -> None:

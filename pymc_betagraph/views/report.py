@@ -3,13 +3,10 @@
 from __future__ import annotations
 
 import os
-from base64 import b64encode
-from collections.abc import Callable
 from contextlib import suppress
-from io import BytesIO
+from functools import cache
 from typing import Any, Literal, NamedTuple, TypeAlias
 
-import matplotlib.pyplot as plt
 import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
@@ -30,21 +27,22 @@ from pymc_betagraph.views.coefficients import plot_coefficients
 from pymc_betagraph.views.effect import MOST_LEVELS, draw_effect
 from pymc_betagraph.views.effects import Effects
 from pymc_betagraph.views.estimates import plot_comparison, plot_nodes
+from pymc_betagraph.views.pictures import Picture, picture
 from pymc_betagraph.views.results import Result, estimates, ml_name, percent, shared_rows
 from pymc_betagraph.views.words import in_words
 
 # A browser sorts this many rows without a long pause.
 MOST_NODES, MOST_EDGES, MOST_EFFECTS = 2000, 10, 2
-_DPI, _SEED = 130, 0
+_SEED = 0
 
 Checks: TypeAlias = pd.DataFrame | Literal[False] | None
 
 
-class Picture(NamedTuple):
-    """A PNG file in base 64, and its width in CSS pixels."""
+class Report(NamedTuple):
+    """The page's text, and its `plot_comparison`."""
 
-    data: str
-    width: int
+    html: str
+    comparison: Picture
 
 
 def write_report(
@@ -74,12 +72,19 @@ def write_report(
         An existing file is replaced with a warning; True does so without one, and False refuses.
         If writing fails, the old file stays as it was.
     """
-    ml = ml_of(result, "write_report")
+    ml_of(result, "write_report")
     check_prob(prob)
     if checks is not None and checks is not False:
         diagnostics.require_checks(checks)
-    with whole_file(path, overwrite) as scratch, step("Writing the report"):
-        table, notices = estimates(result, prob), result.notices
+    with whole_file(path, overwrite) as scratch:
+        scratch.write_text(render(result, checks, prob).html, encoding="utf-8")
+
+
+def render(result: Result, checks: Checks, prob: float) -> Report:
+    """The page, and the picture that the command line also keeps as a file."""
+    with step("Writing the report"):
+        ml, table, notices = ml_of(result, "write_report"), estimates(result, prob), result.notices
+        nodes = _nodes(result, table, prob)
         page = _template().render(
             version=__version__,
             size=describe_size(ml.graph),
@@ -93,11 +98,11 @@ def write_report(
             narrow=[notice for notice in notices if notice.startswith(TOO_NARROW)],
             prob=prob,
             terms=_terms(result, table, prob),
-            nodes=_nodes(result, table, prob),
+            nodes=nodes,
             checks=_checks(result, checks, prob),
             edges=_edges(result, prob) if ml.graph.has_weights else None,
         )
-        scratch.write_text(page, encoding="utf-8")
+    return Report(page, nodes["comparison"])
 
 
 def _terms(result: Result, table: pd.DataFrame, prob: float) -> dict[str, Any] | None:
@@ -107,7 +112,7 @@ def _terms(result: Result, table: pd.DataFrame, prob: float) -> dict[str, Any] |
     return {
         "words": in_words(result, prob),
         "rows": rows.reset_index().to_dict("records"),
-        "picture": _picture(plot_coefficients, result, prob=prob) if len(rows) > 1 else None,
+        "picture": picture(plot_coefficients, result, prob=prob) if len(rows) > 1 else None,
         "effects": _effects(Effects(result, prob, "write_report")),
     }
 
@@ -120,7 +125,7 @@ def _effects(effects: Effects) -> dict[str, Picture]:
         many = values.dtype != object and len(pd.unique(values)) > MOST_LEVELS
         if many and own_end(graph, values) is None and len(pictures) < MOST_EFFECTS:
             with suppress(InputError):  # the formula ties it to another covariate
-                pictures[name] = _picture(draw_effect, effects, name)
+                pictures[name] = picture(draw_effect, effects, name)
     return pictures
 
 
@@ -133,8 +138,8 @@ def _nodes(result: Result, table: pd.DataFrame, prob: float) -> dict[str, Any]:
         rows = rows[by_node]
     listed = rows.groupby(level="parameter").head(MOST_NODES)
     return {
-        "comparison": _picture(plot_comparison, result, prob=prob),
-        "scatter": None if estimate.graph.bipartite else _picture(plot_nodes, result, prob=prob),
+        "comparison": picture(plot_comparison, result, prob=prob),
+        "scatter": None if estimate.graph.bipartite else picture(plot_nodes, result, prob=prob),
         "rows": listed.reset_index().to_dict("records"),
         "shapes": shapes,
         "unlisted": len(rows) - len(listed),
@@ -155,7 +160,7 @@ def _checks(result: Result, checks: Checks, prob: float) -> dict[str, Any]:
         "notes": table.attrs.get("notes", []),
         "prob": table.attrs["prob"],
         "rows": table.rename_axis("statistic").reset_index().to_dict("records"),
-        "picture": _picture(diagnostics.plot_checks, table),
+        "picture": picture(diagnostics.plot_checks, table),
     }
 
 
@@ -172,20 +177,9 @@ def _edges(result: Result, prob: float) -> dict[str, Any]:
         "tested": known,
         "flagged": int((edges["q_value"] < 0.05).sum()),
         "reciprocal": "given_back" in edges,
-        "residuals": _picture(diagnostics.draw_residuals, graph, edges),
-        "qq": _picture(diagnostics.draw_qq, graph, edges, prob),
+        "residuals": picture(diagnostics.draw_residuals, graph, edges),
+        "qq": picture(diagnostics.draw_qq, graph, edges, prob),
     }
-
-
-def _picture(plot: Callable[..., Any], *arguments: Any, **options: Any) -> Picture:
-    # The page looks the same whatever the user's style, and no window opens.
-    with plt.ioff(), plt.style.context("default"):
-        figure, file = np.ravel(plot(*arguments, **options))[0].figure, BytesIO()
-        try:
-            figure.savefig(file, format="png", dpi=_DPI, metadata={"Software": None})
-        finally:
-            plt.close(figure)
-    return Picture(b64encode(file.getvalue()).decode(), round(100 * figure.get_figwidth()))
 
 
 def _number(value: float, spec: str | None = None) -> str:
@@ -196,6 +190,7 @@ def _number(value: float, spec: str | None = None) -> str:
     return format(value, spec or (",.0f" if 100 <= abs(value) < 1e7 else "#.3g"))
 
 
+@cache
 def _template() -> Any:
     environment = Environment(
         loader=PackageLoader(__package__),

@@ -57,7 +57,7 @@ def austria_page(austria_fit, austria_checks, tmp_path_factory):
 @pytest.fixture
 def write(tmp_path, monkeypatch):
     """Write a report without drawing its pictures, which take most of the time."""
-    monkeypatch.setattr(report, "_picture", lambda *_, **__: report.Picture("", 900))
+    monkeypatch.setattr(report, "picture", lambda *_, **__: report.Picture(b"", 900))
 
     def go(result, **options):
         bg.write_report(result, tmp_path / "report.html", **options)
