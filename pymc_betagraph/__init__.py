@@ -19,7 +19,7 @@ if TYPE_CHECKING:
     from pymc_betagraph.checks.predictive import check_fit
     from pymc_betagraph.distribution import BetaGraph
     from pymc_betagraph.files.examples import load_example
-    from pymc_betagraph.files.read import read_graph
+    from pymc_betagraph.files.read import as_graph, read_graph
     from pymc_betagraph.graph.graph import Graph
     from pymc_betagraph.graph.simulate import simulate
     from pymc_betagraph.graph.statistics import Statistics
@@ -31,7 +31,6 @@ if TYPE_CHECKING:
     from pymc_betagraph.inference.result import FitResult
     from pymc_betagraph.inference.start import ml_initvals
     from pymc_betagraph.ops.estimate import ml_estimate
-    from pymc_betagraph.tables.convert import as_graph
     from pymc_betagraph.views.coefficients import plot_coefficients
     from pymc_betagraph.views.diagnostics import plot_checks, plot_qq, plot_residuals
     from pymc_betagraph.views.effect import plot_effect
@@ -84,10 +83,9 @@ _MODULES = {
     "checks.edges": ("edge_table",),
     "checks.influence": ("influence",),
     "checks.predictive": ("check_fit",),
-    "tables.convert": ("as_graph",),
     "files.examples": ("load_example",),
     "graph.graph": ("Graph",),
-    "files.read": ("read_graph",),
+    "files.read": ("as_graph", "read_graph"),
     "graph.simulate": ("simulate",),
     "graph.statistics": ("Statistics",),
     "distribution": ("BetaGraph",),

@@ -7,9 +7,10 @@ from typing import Annotated, Any, Literal
 from cyclopts import Parameter
 
 from pymc_betagraph.cli.app import Format, Switch, app, check_seed
+from pymc_betagraph.cli.reading import Reading, reading_keywords
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.output import say
-from pymc_betagraph.tables.options import ReadOptions, flag
+from pymc_betagraph.tables.options import flag
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -78,7 +79,7 @@ def fit(
     prob: float = 0.95,
     correct_bias: Switch = False,
     check: bool = True,
-    reading: Annotated[ReadOptions | None, Parameter(name="*", group="Reading")] = None,
+    reading: Reading = None,
     sampling: Annotated[Sampling | None, Parameter(name="*", group="Sampling")] = None,
     solving: Annotated[Solving | None, Parameter(name="*", group="With --ml-only")] = None,
 ) -> None:
@@ -117,7 +118,7 @@ def fit(
     if (file is None) == (example is None):
         raise InputError("Give either a FILE or --example NAME. See betagraph fit --help.")
     check_seed(seed)
-    read, used, unused = _given(reading), _given(sampling), _given(solving)
+    read, used, unused = reading_keywords(reading), _given(sampling), _given(solving)
     if ml_only:
         used, unused = unused, used
         for name, value in unused.items():

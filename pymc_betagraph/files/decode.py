@@ -10,6 +10,7 @@ from typing import NamedTuple
 
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.files.unpack import Opened
+from pymc_betagraph.tables.notes import Caution
 from pymc_betagraph.tables.options import flag
 
 CHUNK_SIZE = 2**22
@@ -34,13 +35,13 @@ class Chunk(NamedTuple):
 
 
 def read_chunks(
-    opened: Opened, encoding: str | None, notes: list[str]
+    opened: Opened, encoding: str | None, notes: list[str], code_page: str | None = None
 ) -> Generator[Chunk, None, None]:
-    """Decode a text file. Every line end becomes a line feed."""
+    """Decode a text file. Every line end becomes a line feed. `code_page` replaces a guess."""
     stream = io.BufferedReader(opened.stream, _SAMPLE_BYTES)
     if opened.decoded:
         encoding = "utf-8"
-    encoding = encoding or _detect_encoding(stream.peek(_SAMPLE_BYTES), notes)
+    encoding = encoding or _detect_encoding(stream.peek(_SAMPLE_BYTES), notes, code_page)
     try:
         reader = io.TextIOWrapper(stream, encoding, errors="surrogateescape")
     except LookupError:
@@ -90,7 +91,7 @@ def _check_decoded(text: str, line: int, encoding: str) -> None:
         )
 
 
-def _detect_encoding(sample: bytes, notes: list[str]) -> str:
+def _detect_encoding(sample: bytes, notes: list[str], code_page: str | None) -> str:
     for mark, encoding in _MARKS.items():
         if sample.startswith(mark):
             return encoding
@@ -105,13 +106,22 @@ def _detect_encoding(sample: bytes, notes: list[str]) -> str:
         text = sample.decode("utf-8", errors="surrogateescape")
         if len(re.findall(r"[^\x00-\x7f]", text)) > 3 * len(_UNDECODED.findall(text)):
             return "utf-8"
+        if code_page:
+            return code_page
         encoding = _guess_code_page(sample)
-        notes.append(
-            f"Read the text as {encoding}, which is a guess. If labels look wrong, set "
-            f"{flag('encoding')}."
-        )
+        notes.append(_describe_guess(sample, encoding))
         return encoding
     return "utf-8"
+
+
+def _describe_guess(sample: bytes, encoding: str) -> Caution:
+    cells = re.split(r'[\r\n\t,;|"]', sample.decode(encoding, errors="replace"))
+    label = next((cell.strip() for cell in cells if not cell.isascii()), "")
+    return Caution(
+        f"Read the text as {encoding}, which is a guess: it gives {label[:60]!r}. If that looks "
+        f"wrong, name the encoding, such as cp1250, cp1251, gbk or shift_jis, with "
+        f"{flag('encoding')}."
+    )
 
 
 def _guess_code_page(sample: bytes) -> str:
@@ -126,5 +136,10 @@ def _guess_code_page(sample: bytes) -> str:
     plausible = all(char.isalpha() or char in "\xa0€£–—’“”…°©" for char in accents)
     if plausible and not re.search(r"[^\W\x00-\x7f]{4}", western):
         return "cp1252"
+    # Two-byte codes can swallow a few short words, but hardly give words in an orderly case.
+    cyrillic = re.split(r"[\s.()/-]+", evidence.decode("cp1251", errors="replace"))
+    names = [word for word in cyrillic if re.fullmatch("[Ѐ-Я][а-џ]+", word)]
+    if 2 * len(names) > len(cyrillic) and all(re.search("[аеиоуыэюяії]", x.lower()) for x in names):
+        return "cp1251"
     best = from_bytes(evidence).best()
     return best.encoding if best else "latin-1"

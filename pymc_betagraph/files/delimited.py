@@ -18,10 +18,15 @@ from pymc_betagraph.tables.options import flag
 _NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 _DECLARED = re.compile(r'"?sep=(.)"?[^\w\n]*\n', re.IGNORECASE)
 _END = "\0"
+# Titles and footnotes are the rest.
+_REGULAR_SHARE = 0.7
 
 
-def choose_separator(chunk: Chunk, given: str | None) -> tuple[str, Chunk]:
-    """The separator, and the chunk without the line in which Excel may declare it."""
+def choose_separator(chunk: Chunk, given: str | None, wordy: bool = False) -> tuple[str, Chunk]:
+    """The separator, and the chunk without the line in which Excel may declare it.
+
+    A `wordy` table need not have numbers, or more than two columns.
+    """
     if declared := _DECLARED.match(chunk.text):
         chunk = Chunk(chunk.text[declared.end() :], chunk.line + 1, chunk.last)
     if given is not None:
@@ -38,6 +43,8 @@ def choose_separator(chunk: Chunk, given: str | None) -> tuple[str, Chunk]:
     fitting = [s for s, (rows, _) in scores.items() if rows and 2 * rows > most_rows]
     # Labels have spaces in them, so a space separates only where nothing else does.
     fitting = [s for s in fitting if s != " "] or fitting
+    if fitting in ([], [" "]):
+        fitting = [s for s in ";|\t," if _is_regular(lines, s, 2 if wordy else 3)][:1] or fitting
     if not fitting:
         return max("\t;|,"[::-1], key=lambda s: sum(s in line for line in lines)), chunk
     # A wrong separator leaves digits stuck in cells that are not numbers.
@@ -103,6 +110,17 @@ def _check_quotes(record: list[str], line: int, separator: str) -> None:
                 f"A quotation mark in line {line} is not closed, so the next lines run into one "
                 "cell. Close it or remove it."
             )
+
+
+def _is_regular(lines: list[str], separator: str, width: int) -> bool:
+    """Whether nearly all lines split into one number of cells, and the first has a word."""
+    records = [record for line in lines for record, _ in _records(line, separator) if record]
+    widths = np.array([len(record) for record in records])
+    usual = np.bincount(widths).argmax() if records else 0
+    if usual < width or np.mean(widths == usual) < _REGULAR_SHARE:
+        return False
+    # Numbers with decimal commas, between spaces, split evenly at the commas too.
+    return not any(re.match(r"\d+(\s|$)", x) for x in records[(widths == usual).argmax()][1:])
 
 
 def _score(lines: list[str], separator: str) -> tuple[int, int]:

@@ -8,9 +8,9 @@ from importlib.resources import files
 import pandas as pd
 
 from pymc_betagraph.errors import check_choice
-from pymc_betagraph.graph.graph import Graph, edge_index
+from pymc_betagraph.files.read import as_graph
+from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.graph.simulate import simulate
-from pymc_betagraph.tables.convert import as_graph
 
 EXAMPLES = ("austria", "migration2011")
 
@@ -36,11 +36,9 @@ def published_estimates() -> pd.DataFrame:
 
 
 def _austria() -> Graph:
-    table = _table("austria.csv")
-    graph = as_graph(table.drop(columns="distance"))
-    distance = table.set_index(["origin", "destination"])["distance"].reindex(edge_index(graph))
+    graph = as_graph(_table("austria.csv"), covariates="distance")
     about = "Migration between the nine Austrian regions, from PySAL's spint (BSD-3-Clause)."
-    return replace(graph, notes=(about, *graph.notes), covariates={"distance": distance.to_numpy()})
+    return replace(graph, notes=(about, *graph.notes))
 
 
 def _migration2011() -> Graph:

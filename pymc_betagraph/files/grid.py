@@ -8,15 +8,17 @@ from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
+import pandas as pd
 
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph import limits
 from pymc_betagraph.numerics.jit import Floats, Ints
+from pymc_betagraph.tables.cells import as_series
 from pymc_betagraph.tables.notes import several
 from pymc_betagraph.tables.numbers import EMPTY, NumberReader, as_arrow, classify
 from pymc_betagraph.tables.options import flag
 
-_REMARK = re.compile(r"(?i)(sources?|(foot)?notes?|quelle|fuente|anmerkung)\s*:|[#*%]+(\s|$)|©")
+REMARK = re.compile(r"(?i:sources?|(foot)?notes?|quelle|fuente|anmerkung)\s*:|[#*%]+(\s|$)|©")
 _RANGE = re.compile(r"([A-Z]{1,3})([1-9]\d*):([A-Z]{1,3})([1-9]\d*)")
 
 
@@ -77,6 +79,24 @@ class Grid:
         text, kinds, columns = self.text[:, chosen], self.kinds[:, chosen], self.columns[chosen]
         return replace(self, text=text, kinds=kinds, columns=columns, typed=typed)
 
+    def widened(self, width: int) -> Grid:
+        """With empty columns added, if there are fewer than `width`."""
+        pad = ((0, 0), (0, width - self.text.shape[1]))
+        if pad[1][1] <= 0:
+            return self
+        text = np.pad(self.text, pad, constant_values="")
+        return replace(self, text=text, kinds=np.pad(self.kinds, pad), columns=np.arange(width))
+
+    def frame(self, chosen: Any, typed: int | None = None) -> pd.DataFrame:
+        """Some columns as text, by their places in the file. One may keep `typed` numbers."""
+        cells = {int(self.columns[j]): as_series(as_arrow(self.text[:, j])) for j in chosen}
+        if typed is not None and self.typed is not None:
+            numbers = self.typed[:, typed]
+            cells[int(self.columns[typed])] = np.where(
+                np.isnan(numbers), self.text[:, typed], numbers
+            )
+        return pd.DataFrame(cells, self.lines, copy=False)
+
     def within(self, cells: str | None) -> Grid:
         """The part that a range such as "B5:K14" names."""
         if cells is None:
@@ -104,9 +124,13 @@ class Grid:
 
     def cell(self, i: int, j: int) -> str:
         """Name a cell for a message."""
+        return self.name_cell(self.lines[i], int(self.columns[j]))
+
+    def name_cell(self, line: int, column: int) -> str:
+        """Name a cell by its place in the file."""
         if self.separator:
-            return f"{self.line(i)}, {self.column(j)}"
-        return f"cell {_column_letters(int(self.columns[j]))}{self.lines[i]}"
+            return f"line {line}, column {column + 1}"
+        return f"cell {_column_letters(column)}{line}"
 
     def quote(self, i: int) -> str:
         """The start of a row, for a message."""
@@ -115,7 +139,7 @@ class Grid:
 
     def is_remark(self, i: int) -> bool:
         """Whether a row starts as a footnote or a comment does."""
-        return bool(_REMARK.match(next(cell for cell in self.text[i] if cell)))
+        return bool(REMARK.match(next(cell for cell in self.text[i] if cell)))
 
     def is_apart(self, i: int, other: int) -> bool:
         """Whether an empty line or a remark stands between two rows."""
@@ -128,9 +152,7 @@ class Grid:
         if not len(rows):
             return []
         first = f"{self.line(rows[0])}, {self.quote(rows[0])}"
-        if len(rows) == 1:
-            return [f"Skipped {first}: {what}."]
-        return [f"Skipped {several(len(rows), self.unit)}, the first being {first}: {what}."]
+        return [describe_skipped(len(rows), self.unit, first, what)]
 
     def values(self, rows: Ints, cols: Any, numbers: NumberReader, ignore: Any = False) -> Floats:
         """The numbers in a rectangle. Cells where `ignore` is true become blanks."""
@@ -141,6 +163,13 @@ class Grid:
             as_arrow(text), lambda k: self.cell(rows[k // len(cols)], cols[k % len(cols)])
         )
         return np.where(np.isnan(typed), values.reshape(text.shape), typed)
+
+
+def describe_skipped(count: int, unit: str, first: str, what: str) -> str:
+    """The note on rows that are not part of the table."""
+    if count == 1:
+        return f"Skipped {first}: {what}."
+    return f"Skipped {several(count, unit)}, the first being {first}: {what}."
 
 
 def check_cells(count: int) -> None:

@@ -31,11 +31,14 @@ def find_matrix(grid: Grid, options: ReadOptions) -> Corner | None:
     """Where the matrix is, or None if the cells hold an edge list."""
     if not len(grid):
         raise InputError("The file is empty. Check that it is the right one.")
+    if options.count and options.layout != "matrix":
+        return None
     if not ((grid.kinds == NUMBER).any(axis=1) & ((grid.kinds != EMPTY).sum(axis=1) > 1)).any():
         hint = f", and set {flag('separator')} if that is unusual" if grid.separator else ""
         raise InputError(
             f"There is no table with numbers here; {grid.line(0)} is {grid.quote(0)}. A graph is a "
-            f"matrix, or a list of sender, receiver and weight. Check the file{hint}."
+            f"matrix, or a list of sender, receiver and weight. Check the file{hint}. If each row "
+            f"is one trip, use {flag('count', True)}."
         )
     if options.wants_edges and options.layout != "matrix":
         return None

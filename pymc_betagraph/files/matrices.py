@@ -10,18 +10,21 @@ import numpy as np
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.files.grid import Grid
 from pymc_betagraph.files.layout import Corner
-from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.numerics.jit import Bools, Ints
-from pymc_betagraph.tables.axes import direction_hint, share_labels
+from pymc_betagraph.tables.axes import share_labels
+from pymc_betagraph.tables.headings import describe_headings
 from pymc_betagraph.tables.labels import fold
-from pymc_betagraph.tables.matrix import matrix_graph
 from pymc_betagraph.tables.numbers import EMPTY, MARK, NUMBER, TEXT, NumberReader
 from pymc_betagraph.tables.options import ReadOptions, flag
+from pymc_betagraph.tables.table import Matrix
 from pymc_betagraph.tables.totals import is_named_total
 
+# Rows above the header in which a heading may span the columns.
+_HEADING_ROWS = 2
 
-def read_matrix(grid: Grid, corner: Corner, options: ReadOptions, notes: list[str]) -> Graph:
-    """Build a graph from the matrix at `corner`."""
+
+def matrix_table(grid: Grid, corner: Corner, options: ReadOptions, notes: list[str]) -> Matrix:
+    """Cut out the matrix at `corner`."""
     header, side, start = corner
     down = np.full(len(grid), "", object) if side is None else grid.text[:, side].copy()
     across = np.full(grid.text.shape[1], "", object) if header is None else grid.text[header].copy()
@@ -42,7 +45,7 @@ def read_matrix(grid: Grid, corner: Corner, options: ReadOptions, notes: list[st
     _check_single(grid.text[rows].T, cols, across[cols[~known_cols[cols]]], grid.column)
     notes += _describe(grid, corner, rows, cols)
     if header is not None and side is not None:
-        notes += direction_hint(grid.text[header, side], options)
+        notes += describe_headings(*_headings(grid, header, side, rows, cols), options)
 
     senders, receivers = list(down[rows]), list(across[cols])
     bare = side is None and header is None
@@ -54,15 +57,37 @@ def read_matrix(grid: Grid, corner: Corner, options: ReadOptions, notes: list[st
             *(np.array(list(map(fold, x)), object) for x in (senders, receivers))
         )
     words = diagonal & (grid.kinds[np.ix_(rows, cols)] == TEXT) & (not options.bipartite)
-    numbers = NumberReader(options.decimal, grid.separator)
+    numbers = NumberReader(options.decimal, grid.separator, options.missing)
     values = grid.values(rows, cols, numbers, ignore=words)
-    return matrix_graph(
+    beside = [j for j in np.flatnonzero(~known_cols) if j != side and any(grid.text[rows, j])]
+    return Matrix(
         values,
         None if bare else (senders, receivers),
-        options,
-        notes=notes + numbers.notes,
+        notes + numbers.notes,
         place=lambda i, j: grid.cell(rows[i], cols[j]),
+        names={int(grid.columns[j]): _column_name(grid, header, j) for j in beside},
+        beside=grid.rows(rows).frame(beside) if beside and not bare else None,
     )
+
+
+def _column_name(grid: Grid, header: int | None, j: int) -> str:
+    """The name of a column beside the matrix, which may stand a little above the header."""
+    above = [] if header is None else grid.text[max(header - _HEADING_ROWS, 0) : header + 1, j]
+    return next(filter(None, above[::-1]), "")
+
+
+def _headings(grid: Grid, header: int, side: int, rows: Ints, cols: Ints) -> tuple[str, str, str]:
+    """The headings of the rows and of the columns, and a corner that may belong to either."""
+    corner = grid.text[header, side]
+    below = grid.text[header + 1]
+    if header + 1 < rows[0] and corner and below[side] and not any(below[cols]):
+        return below[side], corner, ""  # as pandas writes two named axes
+    for i in range(header - 1, max(header - _HEADING_ROWS, 0) - 1, -1):
+        spanning = cols[grid.kinds[i, cols] == TEXT]
+        if len(spanning) and spanning[0] == cols[0]:
+            left = [cell for cell in grid.text[i, : cols[0]] if cell]
+            return left[-1] if left else corner, grid.text[i, spanning[0]], corner if left else ""
+    return "", "", corner
 
 
 def _known(labels: Any, others: Any) -> Bools:
@@ -142,7 +167,8 @@ def _check_rectangle(
     # Only a blank on the diagonal or in the totals' corner may be left off the end of a line.
     needed = np.full(len(rows), cols[-1] + 1)
     needed[-1] -= 1
-    for i in rows[grid.widths[rows] < needed][:1]:
+    if len(short := rows[grid.widths[rows] < needed]):
+        i = short[0]
         longest = rows[grid.widths[rows].argmax()]
         other = longest if corner.header is None or not across[cols[-1]] else corner.header
         raise InputError(

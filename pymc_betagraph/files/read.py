@@ -1,41 +1,21 @@
-"""`read_graph`: unpack, decode, split into cells, find the table, build the graph."""
+"""The ways in: `read_graph` and `as_graph`. Either may be given files of covariates."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable, Iterator
-from contextlib import closing
-from pathlib import Path
+import os
 from typing import Any, Unpack
 
-import numpy as np
-import pandas as pd
-
 from pymc_betagraph.errors import InputError
-from pymc_betagraph.files.decode import Chunk, read_chunks
-from pymc_betagraph.files.delimited import align_header, choose_separator, split_cells
-from pymc_betagraph.files.grid import Grid, check_cells
-from pymc_betagraph.files.layout import find_matrix, labels_first
-from pymc_betagraph.files.lists import ListReader
-from pymc_betagraph.files.matrices import read_matrix
-from pymc_betagraph.files.unpack import Opened, check_unpacked, open_file
-from pymc_betagraph.graph.graph import Graph
-from pymc_betagraph.progress import progress_bar
-from pymc_betagraph.tables.convert import convert
-from pymc_betagraph.tables.edgelist import Batch, edge_list_graph
-from pymc_betagraph.tables.frames import (
-    BATCH_ROWS,
-    flatten,
-    frame_graph,
-    frames_graph,
-    is_edge_list,
-)
-from pymc_betagraph.tables.options import (
-    FILE_OPTIONS,
-    TEXT_OPTIONS,
-    Keywords,
-    ReadOptions,
-    takes_options,
-)
+from pymc_betagraph.files.formats import read_records, read_table
+from pymc_betagraph.files.unpack import open_file
+from pymc_betagraph.graph.graph import Graph, graph_from_statistics
+from pymc_betagraph.graph.statistics import Statistics
+from pymc_betagraph.tables.assemble import table_graph, with_warnings
+from pymc_betagraph.tables.attach import with_nodes, with_pairs
+from pymc_betagraph.tables.convert import as_frame, as_table, is_a
+from pymc_betagraph.tables.options import FILE_OPTIONS, Keywords, ReadOptions, takes_options
+from pymc_betagraph.tables.own import needs_weights
+from pymc_betagraph.tables.records import PairList, Records
 
 
 @takes_options
@@ -46,8 +26,8 @@ def read_graph(file: Any, **options: Unpack[Keywords]) -> Graph:
     ----------
     file
         A path, "-" for standard input, or an open file. It may hold CSV or similar text, a
-        workbook (.xlsx, .xls, .ods), Parquet or a .npy array, and may be compressed. The format
-        is told from the content.
+        workbook (.xlsx, .xls, .ods), Parquet, Stata, a .npy array, Matrix Market, Pajek, GraphML
+        or GML, and may be compressed. The format is told from the content.
     **options
 
     Returns
@@ -57,119 +37,73 @@ def read_graph(file: Any, **options: Unpack[Keywords]) -> Graph:
     """
     settings = ReadOptions.of(options)
     with open_file(file) as opened:
-        return _READERS[opened.format](opened, settings)
+        graph = table_graph(read_table(opened, settings), settings)
+    return _finish(graph, settings)
 
 
-def _read_text(opened: Opened, options: ReadOptions) -> Graph:
-    options.refuse("a text file", "sheet")
-    if opened.decoded:
-        options.refuse("a file that was opened as text", "encoding")
-    notes: list[str] = []
-    with closing(read_chunks(opened, options.encoding, notes)) as chunks:
-        separator, chunk = choose_separator(next(chunks), options.separator)
-        grid = split_cells(chunk, separator)
-        if not chunk.last:
-            start = labels_first(align_header(grid), options)
-            if options.cells is None and find_matrix(start, options) is None:
-                return _read_list(grid, _with_progress(chunks, opened, options), options, notes)
-            grid = split_cells(_join(chunk, chunks, len(chunk.text) / grid.text.size), separator)
-    return _read_cells(align_header(grid), options, notes)
+@takes_options
+def as_graph(data: Any, *, edges: Any = None, **options: Unpack[Keywords]) -> Graph:
+    """Make a graph from a matrix or an edge list that is held in Python.
+
+    Parameters
+    ----------
+    data
+        A NumPy array (also masked, memory-mapped or a stack of matrices), a pandas, Polars or
+        Arrow table, an xarray `DataArray`, a SciPy sparse matrix, a directed NetworkX graph, a
+        Dask array or DataFrame, or `Statistics`. A `Graph` is returned as it is, or with the
+        covariates in `pairs` and `nodes` added.
+    edges
+        For a dense matrix, a mask of the same shape: True for each cell that counts.
+    **options
+
+    Returns
+    -------
+    Graph
+        Its `notes` say what was read, scaled and left out.
+    """
+    settings = ReadOptions.of(options)
+    if isinstance(data, Graph | Statistics):
+        what = f"a {type(data).__name__}, whose weights are already read and scaled"
+        allowed = ["pairs", "nodes"]
+        allowed += ["similar_labels"] if {*allowed} & {*settings.given} else []
+        settings.refuse(what, *(name for name in settings.given if name not in allowed))
+        if edges is not None:
+            raise InputError(f"edges= masks a dense matrix. It does not apply to {what}.")
+        return _finish(data if isinstance(data, Graph) else graph_from_statistics(data), settings)
+    if _is_file(data):
+        raise InputError("as_graph takes data that are in memory. For a file, use read_graph.")
+    settings.refuse("data that are not in a file", *FILE_OPTIONS)
+    return _finish(table_graph(as_table(data, settings), settings, edges), settings)
 
 
-def _read_workbook(opened: Opened, options: ReadOptions) -> Graph:
-    from pymc_betagraph.files.workbook import read_sheet
-
-    options.refuse("a workbook", *TEXT_OPTIONS)
-    notes: list[str] = []
-    return _read_cells(read_sheet(opened, options.sheet, notes), options, notes)
+def read_pair_list(source: Any, graph: Graph) -> PairList:
+    """The pairs in a file or a DataFrame, whose ends are named as in the list of `graph`."""
+    return _records(source, "pairs", ReadOptions()).pair_list(graph)
 
 
-def _read_parquet(opened: Opened, options: ReadOptions) -> Graph:
-    from pyarrow.parquet import ParquetFile
-
-    options.refuse("a Parquet file", *FILE_OPTIONS)
-    with ParquetFile(opened.whole(), buffer_size=2**20, pre_buffer=False) as file:
-        size, width = file.metadata.num_rows, file.metadata.num_columns
-        if size * width > BATCH_ROWS:
-            start = next(file.iter_batches(min(BATCH_ROWS // width, 10_000)))
-            head = flatten(start.to_pandas())
-            if size > width and is_edge_list(head, options):
-                return frames_graph(
-                    head, lambda at: _parquet_parts(file, head, at, options), options
-                )
-        check_unpacked(8 * size * width)
-        return frame_graph(file.read().to_pandas(), options)
+def _finish(graph: Graph, options: ReadOptions) -> Graph:
+    for role, attach in (("pairs", with_pairs), ("nodes", with_nodes)):
+        if (source := getattr(options, role)) is not None:
+            if not graph.has_weights:
+                raise needs_weights(role)
+            graph = attach(graph, _records(source, role, options), options)
+    return with_warnings(graph)
 
 
-def _read_npy(opened: Opened, options: ReadOptions) -> Graph:
-    options.refuse("a .npy file", *FILE_OPTIONS)
-    content = opened.whole()
-    try:
-        array = np.load(content, "r" if isinstance(content, Path) else None, allow_pickle=False)
-    except (ValueError, MemoryError) as error:
-        raise InputError(f"Cannot read the array: {error}. Save it again, as numbers.") from None
-    return convert(array, options)
+def _records(source: Any, role: str, options: ReadOptions) -> Records:
+    if _is_file(source):
+        try:
+            with open_file(source) as opened:
+                return read_records(opened, role, options)
+        except InputError as error:
+            raise InputError(f"In {role}: {error}") from None
+    frame = source.compute() if is_a(source, "dask.dataframe", "DataFrame") else source
+    frame = frame.to_frame() if is_a(frame, "pandas", "Series") else as_frame(frame)
+    if frame is None:
+        raise InputError(f"{role}= takes a file or a DataFrame, not a {type(source).__name__}.")
+    return Records.of(frame, role, options.decimal)
 
 
-_READERS: dict[str, Callable[[Opened, ReadOptions], Graph]] = {
-    "text": _read_text,
-    "workbook": _read_workbook,
-    "parquet": _read_parquet,
-    "npy": _read_npy,
-}
-
-
-def _read_cells(grid: Grid, options: ReadOptions, notes: list[str]) -> Graph:
-    grid = labels_first(grid.within(options.cells), options)
-    corner = find_matrix(grid, options)
-    if corner is None:
-        return _read_list(grid, None, options, notes)
-    return read_matrix(grid, corner, options, notes)
-
-
-def _read_list(
-    grid: Grid, rest: Iterable[Chunk] | None, options: ReadOptions, notes: list[str]
-) -> Graph:
-    reader = ListReader(grid, options, notes)
-
-    def batches() -> Iterator[Batch]:
-        yield reader.read(reader.body, first=True, last=rest is None)
-        yield from map(reader.read_chunk, rest or ())
-        notes.extend(reader.numbers.notes)
-
-    return edge_list_graph(batches(), options, notes, grid.unit)
-
-
-def _join(first: Chunk, rest: Iterable[Chunk], cell_size: float) -> Chunk:
-    """The whole text, unless its size shows on the way that there are too many cells."""
-    parts, size = [first.text], len(first.text)
-    for chunk in rest:
-        parts.append(chunk.text)
-        size += len(chunk.text)
-        check_unpacked(size)
-        check_cells(int(size / cell_size))
-    return Chunk("".join(parts), first.line, True)
-
-
-def _with_progress(
-    chunks: Iterable[Chunk], opened: Opened, options: ReadOptions
-) -> Iterator[Chunk]:
-    size, done = opened.path.stat().st_size if opened.path else None, 0
-    with progress_bar("Reading the edges", size, options.progress) as report:
-        for chunk in chunks:
-            yield chunk
-            report(done := done + len(chunk.text))
-
-
-def _parquet_parts(
-    file: Any, head: pd.DataFrame, positions: list[int], options: ReadOptions
-) -> Iterator[pd.DataFrame]:
-    names, done = [str(head.columns[k]) for k in positions], 0
-    if not set(names) <= set(file.schema_arrow.names):
-        raise InputError(
-            "The Parquet file keeps its labels in an unnamed index. Save them as columns."
-        )
-    with progress_bar("Reading the edges", file.metadata.num_rows, options.progress) as report:
-        for batch in file.iter_batches(BATCH_ROWS, columns=names, use_threads=False):
-            yield batch.select(names).to_pandas(ignore_metadata=True)
-            report(done := done + len(batch))
+def _is_file(source: Any) -> bool:
+    # A DataFrame may have a column called "read".
+    return isinstance(source, str | os.PathLike) or callable(getattr(source, "read", None))

@@ -13,13 +13,14 @@ import zipfile
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from pathlib import Path
 from typing import Any
 
 import pyarrow as pa
 
 from pymc_betagraph.errors import InputError, name_some
+from pymc_betagraph.files.signatures import HEAD_BYTES, format_of
 from pymc_betagraph.graph import limits
 
 _COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
@@ -28,32 +29,23 @@ _COMPRESSIONS: dict[bytes, Callable[[Any], Any]] = {
     rb"\xfd7zXZ": lzma.open,
     rb"\x28\xb5\x2f\xfd": lambda stream: pa.CompressedInputStream(stream, "zstd"),
 }
-_FORMATS = {
-    rb"PK\x03\x04": "zip",
-    rb"\xd0\xcf\x11\xe0": "workbook",
-    rb"PAR1": "parquet",
-    rb"\x93NUMPY": "npy",
-}
-_FOREIGN = {
-    rb"ARROW1": "a Feather file",
-    rb"%PDF": "a PDF document",
-    rb"%%MatrixMarket": "a Matrix Market file, which scipy.io.mmread reads",
-    rb"(?s).{257}ustar[\x00 ]": "a tar archive",
-    rb"(?i)(\xef\xbb\xbf)?\s*<(\?xml|!doctype|html|table)": "an HTML or XML document",
-    rb'(\xef\xbb\xbf)?\s*(\{\s*"|\[\s*[\[{])': "a JSON document",
-}
 _DAMAGED = (OSError, EOFError, zlib.error, lzma.LZMAError, zipfile.BadZipFile, pa.ArrowException)
 _MOST_LAYERS = 3
 
 
 @dataclass(frozen=True)
 class Opened:
-    """An unpacked file. `path` is set if the bytes lie on disk just as `stream` gives them."""
+    """An unpacked file. `path` is set if the bytes lie on disk just as `stream` gives them.
+
+    `stack` closes things along with the file. `reopen` starts it again, unless it is a pipe.
+    """
 
     stream: Any
     format: str = "text"
     path: Path | None = None
     decoded: bool = False
+    stack: ExitStack = field(default_factory=ExitStack)
+    reopen: Callable[[], Opened] | None = None
 
     def whole(self) -> Path | io.BytesIO:
         """The file in a form that can be read in any order."""
@@ -90,7 +82,15 @@ def open_file(file: Any) -> Iterator[Opened]:
                 path = Path(file).expanduser()
                 stream = stack.enter_context(path.open("rb"))
                 opened = Opened(stream, path=path if path.is_file() else None)
-            yield _unpack(opened, stack)
+            seekable = getattr(opened.stream, "seekable", lambda: False)()
+            start = _position(opened.stream) if seekable else None
+
+            def reopen() -> Opened:
+                opened.stream.seek(start)
+                return _unpack(opened, stack)
+
+            again = None if start is None else reopen
+            yield replace(_unpack(opened, stack), stack=stack, reopen=again)
     except _DAMAGED as error:
         reason = str(getattr(error, "strerror", None) or error).rstrip(".")
         raise InputError(
@@ -109,16 +109,21 @@ def check_unpacked(size: int) -> None:
         )
 
 
+def _position(stream: Any) -> int | None:
+    try:
+        return stream.tell()
+    except OSError:  # a text file that has been iterated over
+        return None
+
+
 def _unpack(opened: Opened, stack: ExitStack) -> Opened:
     for _ in range(_MOST_LAYERS + 1):
         stream = io.BufferedReader(_Filling(opened.stream))
-        head = stream.peek(512)[:512]
-        if foreign := _look_up(head, _FOREIGN):
-            raise InputError(f"This is {foreign}. Save its table as CSV, a workbook or Parquet.")
+        head = stream.peek(HEAD_BYTES)[:HEAD_BYTES]
         if decompress := _look_up(head, _COMPRESSIONS):
             opened = Opened(stack.enter_context(decompress(stream)))
             continue
-        opened = replace(opened, stream=stream, format=_look_up(head, _FORMATS) or "text")
+        opened = replace(opened, stream=stream, format=format_of(head))
         if opened.format != "zip":
             return opened
         content = opened.whole()

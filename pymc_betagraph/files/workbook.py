@@ -16,8 +16,8 @@ from pymc_betagraph.tables.numbers import EMPTY, NUMBER
 from pymc_betagraph.tables.options import flag
 
 
-def read_sheet(opened: Opened, sheet: str | None, notes: list[str]) -> Grid:
-    """The cells of the named sheet, or of the only one that holds a table."""
+def read_sheet(opened: Opened, sheet: str | None, notes: list[str], role: str = "") -> Grid:
+    """The cells of the named sheet, or of the only table. One of covariates has a `role`."""
     content = opened.whole()
     if isinstance(content, Path):
         check_unpacked(content.stat().st_size)
@@ -27,7 +27,7 @@ def read_sheet(opened: Opened, sheet: str | None, notes: list[str]) -> Grid:
             content.open("rb") if isinstance(content, Path) else content as file,
             CalamineWorkbook.from_filelike(file) as book,
         ):
-            name, grid = _only_table(book) if sheet is None else _named(book, as_text(sheet))
+            name, grid = _only_table(book, role) if sheet is None else _named(book, as_text(sheet))
             if len(book.sheet_names) > 1:
                 notes.append(f"Read the sheet {name!r}.")
             return grid
@@ -49,7 +49,7 @@ def _named(book: Any, wanted: str) -> tuple[str, Grid]:
     return names[0], _cells(book, names[0])
 
 
-def _only_table(book: Any) -> tuple[str, Grid]:
+def _only_table(book: Any, role: str) -> tuple[str, Grid]:
     names = [
         sheet.name
         for sheet in book.sheets_metadata
@@ -60,15 +60,20 @@ def _only_table(book: Any) -> tuple[str, Grid]:
     found = []
     for name in names:
         grid = _cells(book, name)
-        rows = ((grid.kinds != EMPTY).sum(axis=1) >= 3) & (grid.kinds == NUMBER).any(axis=1)
+        rows = ((grid.kinds != EMPTY).sum(axis=1) >= (2 if role else 3)) & (
+            grid.kinds == NUMBER
+        ).any(axis=1)
         if rows.sum() >= 2:
             found.append((name, grid))
         if len(found) > 1:
             break
     if len(found) != 1:
+        sheets = name_some(book.sheet_names, 40)
+        remedy = f"Choose one of {sheets} with {flag('sheet')}."
+        if role:
+            remedy = f"Save one of {sheets} on its own, or pass {role}=pandas.read_excel(...)."
         raise InputError(
-            f"{'Several sheets hold' if found else 'No sheet seems to hold'} a table. Choose one "
-            f"of {name_some(book.sheet_names, 40)} with {flag('sheet')}."
+            f"{'Several sheets hold' if found else 'No sheet seems to hold'} a table. {remedy}"
         )
     return found[0]
 

@@ -20,6 +20,8 @@ EARTH_KM = 6371.0088
 class Wanted(tuple[str, ...]):
     """The names in a formula, as `covariates=`: keep those that are columns of the edge list."""
 
+    optional = True
+
 
 @dataclass(frozen=True, eq=False, kw_only=True)
 class CovariateTables:
@@ -51,7 +53,9 @@ class CovariateTables:
     def at(self, rows: Ints, cols: Ints, names: Iterable[str]) -> Columns:
         """The named covariates of these pairs, blank where they are not known."""
         found: Columns = {}
-        listed = locate_pairs(self.rows, self.cols, rows, cols)
+        names = list(names)
+        if not self.pairs.keys().isdisjoint(names):
+            listed = locate_pairs(self.rows, self.cols, rows, cols)
         for name in names:
             if name in self.pairs:
                 found[name] = take(self.pairs[name], listed)
@@ -78,7 +82,8 @@ def locate_pairs(sorted_rows: Ints, sorted_cols: Ints, rows: Ints, cols: Ints) -
 
 def take(column: Column, where: Ints) -> Column:
     """The values at these positions, and a blank for -1."""
-    return np.append(column, [None if column.dtype == object else np.nan])[where]
+    blank = np.array([None if column.dtype == object else np.nan], column.dtype)
+    return np.append(column, blank)[where]
 
 
 def great_circle(lat: Floats, lon: Floats, other_lat: Floats, other_lon: Floats) -> Floats:

@@ -6,6 +6,8 @@ KEPT_EDGES = 10_000_000
 LISTED_PAIRS = 100_000_000
 # Cells of a sheet, or of a matrix in a text file.
 TABLE_CELLS = 30_000_000
+# Cells or pairs that are fetched from Dask, to look for totals and aggregates among them.
+FETCHED_CELLS = 1_000_000
 # Bytes of a file that cannot be streamed, once it is unpacked.
 UNPACKED_BYTES = 2**30
 # Cells of a dense matrix that this package makes.

@@ -73,6 +73,7 @@ def _log_gamma(shape: Floats, rng: np.random.Generator) -> Floats:
 def _check_positive(shapes: Floats, name: str, degrees: Ints) -> Floats:
     # A fit gives NaN for a node without edges, and no draw depends on it.
     shapes = np.where(np.isnan(shapes) & (degrees == 0), 1.0, shapes)
-    for k in np.flatnonzero(~(np.isfinite(shapes) & (shapes > 0)))[:1]:
+    if len(wrong := np.flatnonzero(~(np.isfinite(shapes) & (shapes > 0)))):
+        k = wrong[0]
         raise InputError(f"{name}[{k}] is {shapes[k]:g}. Every value must be positive and finite.")
     return shapes

@@ -13,6 +13,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_betagraph.errors import InputError, warn
+from pymc_betagraph.files.read import as_graph
 from pymc_betagraph.graph.graph import Graph, describe_size
 from pymc_betagraph.models import fitting
 from pymc_betagraph.models.base import Estimate
@@ -20,7 +21,6 @@ from pymc_betagraph.models.narrow import too_narrow
 from pymc_betagraph.models.paper.ml import fit_paper
 from pymc_betagraph.numerics import solver
 from pymc_betagraph.numerics.jit import Floats
-from pymc_betagraph.tables.convert import as_graph
 
 Method = Literal["accelerated", "plain"]
 Errors = Literal["model", "robust"]

@@ -10,13 +10,13 @@ import pandas as pd
 
 from pymc_betagraph.errors import InputError, name_some
 from pymc_betagraph.graph import limits
-from pymc_betagraph.numerics.jit import Floats, Ints
-from pymc_betagraph.tables.columns import role_of
+from pymc_betagraph.numerics.jit import Ints
+from pymc_betagraph.tables.choose import choose_labels, pick
 from pymc_betagraph.tables.labels import counts_rows, fold, match_nodes
 from pymc_betagraph.tables.options import ReadOptions, flag
-from pymc_betagraph.tables.totals import find_totals, totals_by_name
-
-Labels = tuple[list[str], list[str]]
+from pymc_betagraph.tables.table import Labels
+from pymc_betagraph.tables.totals import find_totals
+from pymc_betagraph.tables.values import for_sums
 
 _FOOTNOTE = re.compile(r"(?<=.)\s*([*†‡¹²³⁴⁵⁶⁷⁸⁹]+|\(\w{1,2}\)|\[[\w ]{1,8}\]|\s\d[)/])$")
 
@@ -44,19 +44,14 @@ def share_labels(
     return (cols, cols) if from_columns else (rows, rows)
 
 
-def direction_hint(heading: str, options: ReadOptions) -> list[str]:
-    """A note if the heading of the rows' labels, such as "to\\from", says that they receive."""
-    if options.transpose or role_of(re.split(r"[\\/]", heading)[0]) != "target":
-        return []
-    return [f"The rows are headed {heading!r}. If they receive, use {flag('transpose', True)}."]
-
-
 def cut_bare_totals(values: Any, options: ReadOptions, notes: list[str]) -> Any:
     """Cut off the last row or column of a matrix without labels if it is a total."""
-    if values.size > limits.TABLE_CELLS or not any(map(_ends_heavy, (values, values.T))):
+    if values.size > limits.TABLE_CELLS or not any(
+        _ends_heavy(x, options) for x in (values, values.T)
+    ):
         return values
     labels = [str(k) for k in range(values.shape[0])], [str(k) for k in range(values.shape[1])]
-    found = find_totals(_finite(values), labels, options)
+    found = find_totals(for_sums(values, options), labels, options)
     kept = []
     for side, size, totals in zip(("row", "column"), values.shape, found, strict=True):
         kept.append(slice(size - (size - 1 in totals)))
@@ -66,10 +61,13 @@ def cut_bare_totals(values: Any, options: ReadOptions, notes: list[str]) -> Any:
 
 
 def match_axes(
-    values: Any, labels: Labels, options: ReadOptions, notes: list[str]
+    table: Any, labels: Labels, options: ReadOptions, notes: list[str]
 ) -> tuple[pd.Index, pd.Index, Ints, Ints]:
-    """The nodes, and each one's row and column in `values`, or -1 where it has none."""
-    kept = _without_totals(values, labels, options, notes)
+    """The nodes, and each one's row and column, or -1. `table` holds the sums, if at hand."""
+    if options.square and not options.bipartite:
+        down = _restore_zeros(*labels, options, notes)
+        labels = down, _respell(down, labels[1], options, notes)
+    kept = _kept(table, labels, options, notes)
     down, across = ([side[k] for k in at] for side, at in zip(labels, kept, strict=True))
     if not options.bipartite:
         down = _restore_zeros(down, across, options, notes)
@@ -85,32 +83,23 @@ def match_axes(
     return nodes.senders, nodes.receivers, rows, cols
 
 
-def _finite(values: Any) -> Floats:
-    return np.nan_to_num(np.ma.filled(values, 0).astype(float), copy=False, posinf=0, neginf=0)
-
-
-def _ends_heavy(values: Any) -> bool:
+def _ends_heavy(values: Any, options: ReadOptions) -> bool:
     """A quick look, which spares most matrices a pass: does the last row outweigh the first few?"""
     with np.errstate(over="ignore"):
-        return bool(_finite(values[-1]).sum() > 0.25 * _finite(values[:-1][:32]).sum())
+        last, others = (for_sums(x, options).sum() for x in (values[-1], values[:-1][:32]))
+    return bool(last > 0.25 * others)
 
 
-def _without_totals(
-    values: Any, labels: Labels, options: ReadOptions, notes: list[str]
-) -> list[Ints]:
-    if isinstance(values, np.ndarray):
-        table = _finite(values)
-        totals = find_totals(table if table.ndim == 2 else table.sum(axis=0), labels, options)
-    else:
-        totals = totals_by_name(labels[0], options), totals_by_name(labels[1], options)
-    kept = []
-    for side, names, dropped in zip(("row", "column"), labels, totals, strict=True):
-        notes += [f"Left out the total {side} {names[k]!r}." for k in dropped]
-        kept.append(np.setdiff1d(np.arange(len(names)), dropped))
-        for k in kept[-1]:
+def _kept(table: Any, labels: Labels, options: ReadOptions, notes: list[str]) -> list[Ints]:
+    kept, totals, others = choose_labels(labels, table, options)
+    for side, names in zip(("row", "column"), pick(labels, totals), strict=True):
+        notes += [f"Left out the total {side} {name!r}." for name in names]
+    notes += others
+    for side, names, chosen in zip(("row", "column"), labels, kept, strict=True):
+        for k in np.flatnonzero(chosen):
             if not names[k]:
                 raise InputError(f"The matrix has no label for its {side} {k + 1}. Give it one.")
-    return kept
+    return [np.flatnonzero(side) for side in kept]
 
 
 def _restore_zeros(
@@ -166,7 +155,7 @@ def _describe_one_sided(nodes: pd.Index, no_row: Any, no_column: Any) -> list[st
     if notes:
         notes.append(
             "Each of those counts as a node of its own. If it is a second spelling of another, "
-            "correct it. If it is not a node, remove it."
+            f"correct it. If it is not a node, use {flag('drop')} or {flag('square', True)}."
         )
     return notes
 

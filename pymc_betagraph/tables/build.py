@@ -14,7 +14,12 @@ from pymc_betagraph.graph import limits
 from pymc_betagraph.graph.graph import EdgeList, Graph, censored_pairs, edge_list, graph_from_edges
 from pymc_betagraph.graph.statistics import Statistics
 from pymc_betagraph.numerics.edges import EdgeSet
-from pymc_betagraph.tables.notes import describe_nodes, describe_symmetry, describe_weights
+from pymc_betagraph.tables.notes import (
+    describe_largest,
+    describe_nodes,
+    describe_symmetry,
+    describe_weights,
+)
 from pymc_betagraph.tables.options import flag
 from pymc_betagraph.tables.pieces import Context, Piece, Sums, join
 from pymc_betagraph.tables.weights import Scaling, Survey
@@ -29,7 +34,9 @@ def build_graph(
     """Check, scale and reduce the pieces that `run` reaches."""
     options = context.options
     survey = sum(run(methodcaller("survey")), Survey())
-    counts = survey.counts
+    if survey.negatives.count and options.negative == "error":
+        raise survey.negatives.refusal(options)
+    counts = survey.counts + Counter(negative=survey.negatives.count)
     if not counts["positive"]:
         raise InputError(
             "There is no positive weight between two different nodes, so there is nothing to "
@@ -54,7 +61,9 @@ def build_graph(
             "Every weight is exactly 0 or 1, where a beta distribution has no density. This "
             "model is for weighted graphs; it is not the 'beta model' of binary ones."
         )
-    notes = [*notes, *describe_weights(counts, scaling, options), *describe_nodes(statistics)]
+    sender, receiver = context.senders[survey.top[0]], context.receivers[survey.top[1]]
+    notes = [*notes, describe_largest(sender, receiver, survey.largest)]
+    notes += describe_weights(counts, scaling, options) + describe_nodes(statistics)
     if edges is None:
         why = f"there are over {limits.KEPT_EDGES:,} edges" if keep_weights else "Dask holds them"
         notes.append(f"Kept the statistics but not the single weights: {why}.")

@@ -3,21 +3,24 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from copy import deepcopy
 from itertools import chain
 from typing import Any
 
 import dask
 import numpy as np
 import pandas as pd
+from scipy import sparse
 
-from pymc_betagraph.errors import InputError
+from pymc_betagraph.graph import limits
 from pymc_betagraph.graph.graph import EdgeList, Graph
 from pymc_betagraph.tables.build import build_graph
-from pymc_betagraph.tables.edgelist import match_without_totals, to_nodes
-from pymc_betagraph.tables.frames import as_batch, edge_columns
-from pymc_betagraph.tables.numbers import NumberReader
-from pymc_betagraph.tables.options import ReadOptions
-from pymc_betagraph.tables.pieces import Band, Block, Context, Piece
+from pymc_betagraph.tables.choose import choose_nodes
+from pymc_betagraph.tables.labels import Nodes
+from pymc_betagraph.tables.pieces import Band, Block, Context, Piece, add_pairs, join
+from pymc_betagraph.tables.rows import RowReader
+from pymc_betagraph.tables.table import Labels
+from pymc_betagraph.tables.values import for_sums
 
 
 def array_graph(values: Any, context: Context, notes: Sequence[str]) -> Graph:
@@ -33,75 +36,92 @@ def array_graph(values: Any, context: Context, notes: Sequence[str]) -> Graph:
         for i, j in np.ndindex(chunks.shape)
         if tops[i] < tops[i + 1] and lefts[j] < lefts[j + 1]
     ]
-    return build_graph(lambda step: _compute(step, blocks), context, notes, keep_weights=False)
+    return build_graph(
+        lambda step: on_each(blocks, _apply, step), context, notes, keep_weights=False
+    )
 
 
-def dataframe_graph(frame: Any, options: ReadOptions) -> Graph:
-    """Build a graph from a Dask DataFrame that lists edges."""
+def partitions_graph(parts: list[Any], reader: RowReader, notes: list[str]) -> Graph:
+    """Build a graph from the delayed parts of a list."""
     import dask.dataframe as dd
 
-    if options.layout == "matrix":
-        raise InputError("A Dask DataFrame is read as an edge list. Pass a matrix as a Dask array.")
-    samples = dask.compute(
-        *(part.head(1000 // frame.npartitions + 1) for part in frame.to_delayed())
-    )
-    columns, note = edge_columns(pd.concat(samples), options)
-    parts = frame[[frame.columns[k] for k in columns]].to_delayed()
-    summaries = dask.compute(*(dask.delayed(_summarise)(part, options) for part in parts))
-    senders, receivers, readers = zip(*summaries, strict=True)
+    fresh = deepcopy(reader)
+    summaries = on_each(parts, _summarise, fresh, limits.FETCHED_CELLS // len(parts))
+    senders, receivers, sums, readers = zip(*summaries, strict=True)
+    for other in readers:
+        reader.add(other)
+    notes = notes + reader.account()
     labels = list(dict.fromkeys(chain(*senders))), list(dict.fromkeys(chain(*receivers)))
-    labels = labels[::-1] if options.transpose else labels
-    if not labels[0]:
-        raise InputError("The edge list has no rows. Check that this is the right table.")
-    if len({reader.decimal for reader in readers} - {None}) > 1:
-        raise InputError("The partitions use different decimal marks. Convert them to numbers.")
-    nodes = match_without_totals(labels, options)
-    context = Context(nodes.senders, nodes.receivers, options)
+    nodes = choose_nodes(labels, _table(labels, senders, receivers, sums), reader.options)
+    context = Context(nodes.senders, nodes.receivers, reader.options)
 
-    known = dask.delayed((labels, nodes), traverse=False)
-    numbered = [dask.delayed(_number)(part, known, options, len(parts)) for part in parts]
+    fresh.numbers.decimal = reader.numbers.decimal
+    known = dask.delayed((fresh, labels, nodes), traverse=False)
+    numbered = [dask.delayed(_number)(part, known, len(parts)) for part in parts]
     meta = {"rows": "int32", "cols": "int32", "weights": "float64", "band": "int32"}
     # After the shuffle, each band of senders lies within one partition.
     shuffled = dd.from_delayed(numbered, meta=meta).shuffle("band").to_delayed()
     shared = dask.delayed(context, traverse=False)
     bands = [dask.delayed(_band)(part, len(parts), shared) for part in shuffled]
-    senders_bands = np.unique(nodes.rows[nodes.rows >= 0] % len(parts))
-    unseen = ~np.isin(np.arange(context.shape[0]) % len(parts), senders_bands)
-    empty = EdgeList(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
-    rest = Band(empty, np.flatnonzero(unseen), context)
 
-    remarks = dict.fromkeys(chain(*(reader.notes for reader in readers)))
-    return build_graph(
-        lambda step: [*_compute(step, bands), step(rest)],
-        context,
-        [note, *remarks, *nodes.notes],
-        keep_weights=False,
-    )
+    def run(step: Callable[[Piece], Any]) -> list[Any]:
+        results, owned = zip(*on_each(bands, _apply_to_band, step), strict=True)
+        silent = np.setdiff1d(np.arange(context.shape[0]), np.concatenate(owned))
+        empty = EdgeList(np.zeros(0, np.int64), np.zeros(0, np.int64), np.zeros(0))
+        return [*results, step(Band(empty, silent, context))]
+
+    return build_graph(run, context, notes + nodes.notes, keep_weights=False)
 
 
-def _compute(step: Callable[[Piece], Any], pieces: list[Any]) -> Sequence[Any]:
-    return dask.compute(*(dask.delayed(_apply)(step, piece) for piece in pieces))
+def on_each(parts: list[Any], function: Callable[..., Any], *arguments: Any) -> Sequence[Any]:
+    """Compute `function(part, *arguments)` for each delayed part."""
+    shared = [dask.delayed(argument, traverse=False) for argument in arguments]
+    return dask.compute(*(dask.delayed(function)(part, *shared) for part in parts))
 
 
-def _apply(step: Callable[[Piece], Any], piece: Piece) -> Any:
+def _apply(piece: Piece, step: Callable[[Piece], Any]) -> Any:
     return step(piece)
 
 
-def _summarise(part: pd.DataFrame, options: ReadOptions) -> tuple[list[str], list[str], Any]:
-    numbers = NumberReader(options.decimal)
-    batch = as_batch(part, numbers, None)
-    return batch.senders.dictionary.to_pylist(), batch.receivers.dictionary.to_pylist(), numbers
+def _apply_to_band(band: Band, step: Callable[[Piece], Any]) -> Any:
+    return step(band), band.owned
 
 
-def _number(part: pd.DataFrame, known: Any, options: ReadOptions, bands: int) -> pd.DataFrame:
-    labels, nodes = known
-    batch = as_batch(part, NumberReader(options.decimal), None)
-    ends = batch[1::-1] if options.transpose else batch[:2]
+def _summarise(part: pd.DataFrame, reader: RowReader, most: int) -> tuple[Any, ...]:
+    """A part's labels, the sums of its pairs if there are at `most` so many, and its reader."""
+    reader = deepcopy(reader)  # threads share their arguments
+    senders, receivers, values, _ = reader.read(part)
+    ends = senders.indices.to_numpy(), receivers.indices.to_numpy()
+    sums = None
+    if len(add_pairs(EdgeList(*(x[: 2 * most] for x in (*ends, values)))).rows) <= most:
+        sums = add_pairs(EdgeList(*ends, for_sums(values, reader.options)))
+        sums = sums if len(sums.rows) <= most else None
+    return senders.dictionary.to_pylist(), receivers.dictionary.to_pylist(), sums, reader
+
+
+def _table(labels: Labels, senders: Any, receivers: Any, sums: Any) -> Any:
+    """The parts' sums as one sparse matrix, if every part has given them."""
+    if any(part is None for part in sums):
+        return None
+    down, across = (pd.Index(side, dtype=object) for side in labels)
+    rows, cols, values = join(
+        [
+            EdgeList(down.get_indexer(i)[x.rows], across.get_indexer(j)[x.cols], x.weights)
+            for i, j, x in zip(senders, receivers, sums, strict=True)
+        ]
+    )
+    return sparse.csr_array((values, (rows, cols)), shape=(len(down), len(across)))
+
+
+def _number(part: pd.DataFrame, known: tuple[RowReader, Labels, Nodes], bands: int) -> pd.DataFrame:
+    reader, labels, nodes = known
+    batch = deepcopy(reader).read(part)
     rows, cols = (
         pd.Index(side).get_indexer(end.dictionary.to_pylist())[end.indices.to_numpy()]
-        for side, end in zip(labels, ends, strict=True)
+        for side, end in zip(labels, batch[:2], strict=True)
     )
-    listed = to_nodes(EdgeList(rows, cols, batch.values), nodes)
+    listed = nodes.place(EdgeList(rows, cols, batch.values))
+    listed = add_pairs(listed) if reader.options.count else listed
     table = pd.DataFrame({**listed._asdict(), "band": listed.rows % bands})
     return table.astype(dict.fromkeys(["rows", "cols", "band"], "int32"))
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import datetime
+import difflib
 import unicodedata
 from collections.abc import Iterable, Sequence
 from typing import Any, NamedTuple
@@ -11,7 +12,8 @@ import numpy as np
 import pandas as pd
 
 from pymc_betagraph.errors import InputError, name_some
-from pymc_betagraph.numerics.jit import Ints
+from pymc_betagraph.graph.graph import EdgeList
+from pymc_betagraph.numerics.jit import Bools, Ints
 from pymc_betagraph.tables.options import ReadOptions, flag
 
 _INVISIBLE = dict.fromkeys(map(ord, "\u00ad\u200b\u200e\u200f\u2060\ufeff"))
@@ -25,6 +27,15 @@ class Nodes(NamedTuple):
     rows: Ints
     cols: Ints
     notes: list[str]
+
+    def keeps(self, listed: EdgeList) -> Bools:
+        """Which edges between labels join two nodes. A label that is left out has node -1."""
+        return (self.rows[listed.rows] >= 0) & (self.cols[listed.cols] >= 0)
+
+    def place(self, listed: EdgeList) -> EdgeList:
+        """Replace the labels' numbers by their nodes', and drop the edges that have none."""
+        rows, cols = self.rows[listed.rows], self.cols[listed.cols]
+        return EdgeList(rows, cols, listed.weights).where((rows >= 0) & (cols >= 0))
 
 
 def as_text(value: Any) -> str:
@@ -53,6 +64,53 @@ def fold(label: str) -> str:
     if not label.isascii():
         label = unicodedata.normalize("NFKC", label).translate(_INVISIBLE)
     return "".join(label.casefold().split())
+
+
+def nearest(label: str, choices: Iterable[str]) -> str:
+    """A sentence that offers the choices which are most like `label`, or else the first few."""
+    folded = {fold(choice): choice for choice in choices}
+    close = difflib.get_close_matches(fold(label), folded, 3, 0.5)
+    close = close or [key for key in folded if fold(label) and fold(label) in key][:3]
+    if close:
+        verb = "is" if len(close) == 1 else "are"
+        return f"The nearest {verb} {name_some([folded[key] for key in close])}."
+    return f"There are {name_some(list(folded.values()))}." if folded else "There are none."
+
+
+def find_labels(labels: Sequence[str], nodes: pd.Index, similar: str = "error") -> Ints:
+    """The position of each of the distinct `labels` among a graph's nodes, or -1.
+
+    Unless `similar` is "keep", a node that is not there as spelled is found under another case or
+    spacing, or without the leading zeros that pandas and spreadsheets take off.
+    """
+    position = {node: k for k, node in enumerate(nodes.tolist())}
+    found = np.array([position.get(label, -1) for label in labels], dtype=np.int64)
+    if similar == "keep" or (found >= 0).all():
+        return found
+    taken = set() if similar == "merge" else set(found.tolist())
+    loose: dict[str, int] = {}
+    for node, k in position.items():
+        key = _loosely(node)
+        loose[key] = -1 if key in loose or k in taken else k
+    for k in np.flatnonzero(found < 0).tolist():
+        found[k] = loose.get(_loosely(labels[k]), -1)
+    return found
+
+
+def node_positions(labels: Iterable[Any], nodes: pd.Index, role: str = "node") -> Ints:
+    """Each label's position among `nodes`. An unknown one is an error that offers the nearest."""
+    codes, distinct = pd.factorize(np.fromiter(labels, dtype=object), use_na_sentinel=False)
+    names = texts(distinct)
+    found = find_labels(names, nodes)
+    if (found < 0).any():
+        label, others = names[found.argmin()], int((found < 0).sum()) - 1
+        more = f" It lacks {others:,} more of these labels." if others else ""
+        raise InputError(f"The graph has no {role} {label!r}. {nearest(label, nodes)}{more}")
+    return found[codes]
+
+
+def _loosely(label: str) -> str:
+    return (label.lstrip("0") or "0") if label.isdecimal() else fold(label)
 
 
 def counts_rows(labels: Sequence[str]) -> bool:

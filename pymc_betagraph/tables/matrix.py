@@ -3,53 +3,61 @@
 from __future__ import annotations
 
 import mmap
-from collections.abc import Callable, Iterator, Sequence
+from collections.abc import Iterator
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
+from scipy import sparse
 
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph import limits
-from pymc_betagraph.graph.graph import Graph
+from pymc_betagraph.graph.graph import EdgeList, Graph
 from pymc_betagraph.graph.statistics import as_edge_set, as_labels
 from pymc_betagraph.numerics.jit import Ints
 from pymc_betagraph.progress import progress_bar
-from pymc_betagraph.tables.axes import Labels, check_square, cut_bare_totals, match_axes
+from pymc_betagraph.tables.axes import check_square, cut_bare_totals, match_axes
 from pymc_betagraph.tables.build import build_graph
-from pymc_betagraph.tables.options import COLUMN_OPTIONS, ReadOptions, flag
+from pymc_betagraph.tables.choose import choose_nodes
+from pymc_betagraph.tables.edgelist import listed_graph
+from pymc_betagraph.tables.labels import Nodes, texts
+from pymc_betagraph.tables.options import LIST_OPTIONS, ReadOptions, flag
 from pymc_betagraph.tables.pieces import Block, Context
+from pymc_betagraph.tables.stacked import one_matrix
+from pymc_betagraph.tables.table import Matrix
+from pymc_betagraph.tables.values import for_sums
 
 # Small enough for the processor's cache, and large enough to outweigh Python's cost per block.
 BLOCK_CELLS = 2**19
 
 
-def matrix_graph(
-    values: Any,
-    labels: Labels | None,
-    options: ReadOptions,
-    *,
-    edges: Any = None,
-    notes: Sequence[str] = (),
-    place: Callable[[int, int], str] | None = None,
-) -> Graph:
-    """Build a graph from a NumPy or Dask array. `place` names a cell by its position in it."""
-    options.refuse("a matrix", *COLUMN_OPTIONS, "absent")
-    notes = [*notes, _describe(values.shape, options)]
+def matrix_graph(matrix: Matrix, options: ReadOptions, edges: Any = None) -> Graph:
+    """Build a graph from a matrix of any kind. `edges` is a mask."""
+    options.refuse("a matrix", *LIST_OPTIONS)
+    matrix = matrix if matrix.chosen else one_matrix(matrix, options)
+    if sparse.issparse(matrix.values):
+        return _sparse_graph(matrix, options, edges)
+    options.refuse("a matrix", "absent")
+    values, place = matrix.values, matrix.place
+    notes = [*matrix.notes, _describe(values.shape, options)]
     _check_array(values, options)
     in_memory = isinstance(values, np.ndarray)
+    if not in_memory:
+        values = values.map_blocks(_unmasked, dtype=float, meta=np.empty((0,) * values.ndim))
     if edges is not None:
         hidden = np.broadcast_to(~_mask(edges, values.shape[-2:]), values.shape)
         values = np.ma.array(values, mask=hidden) if in_memory else np.where(hidden, np.nan, values)
         notes.append("Took the pairs outside `edges` as blanks.")
-    if labels is None:
+    if matrix.labels is None:
         if in_memory and values.ndim == 2:
             values = cut_bare_totals(values, options, notes)
-        check_square(values.shape[-2:], options)
-        senders, receivers = (as_labels(range(size)) for size in values.shape[-2:])
-        rows, cols = np.arange(len(senders)), np.arange(len(receivers))
+        nodes = _numbered_nodes(values.shape[-2:], options, notes)
+        senders, receivers = nodes[:2]
+        rows, cols = np.flatnonzero(nodes.rows >= 0), np.flatnonzero(nodes.cols >= 0)
     else:
-        senders, receivers, rows, cols = match_axes(values, labels, options, notes)
-        values = _arrange(_arrange(values, rows, -2), cols, -1)
+        table = _sums(values, options)
+        senders, receivers, rows, cols = match_axes(table, matrix.labels, options, notes)
+    values = _arrange(_arrange(values, rows, -2), cols, -1)
     if options.transpose:
         values, senders, receivers = values.swapaxes(-1, -2), receivers, senders
 
@@ -63,6 +71,51 @@ def matrix_graph(
         return array_graph(values, Context(senders, receivers, options), notes)
     context = Context(senders, receivers, options, locate)
     return build_graph(lambda step: map(step, _blocks(values, context)), context, notes)
+
+
+def _sparse_graph(matrix: Matrix, options: ReadOptions, edges: Any) -> Graph:
+    values = matrix.values
+    if edges is not None:
+        raise InputError("edges= masks a dense matrix. It does not apply to a sparse one.")
+    if values.ndim != 2 or values.dtype.kind not in "biuf":
+        raise InputError(
+            f"The sparse array has shape {values.shape} and type {values.dtype}. Pass a matrix of "
+            "real numbers."
+        )
+    way = "columns to rows" if options.transpose else "rows to columns"
+    notes = [f"Read a sparse matrix as a list of its stored cells: edges run from {way}."]
+    stored = sparse.coo_array(values.T if options.transpose else values)
+    nodes = _numbered_nodes(stored.shape, options, notes)
+    listed = nodes.place(EdgeList(stored.row, stored.col, stored.data.astype(float)))
+    context = Context(nodes.senders, nodes.receivers, options)
+    return listed_graph(listed, context, notes + matrix.notes)
+
+
+def _numbered_nodes(shape: tuple[int, ...], options: ReadOptions, notes: list[str]) -> Nodes:
+    """The nodes of a matrix without labels, which are numbered from 0."""
+    check_square(shape, options)
+    if not (options.drop or options.square):
+        senders, receivers = (as_labels(range(size)) for size in shape)
+        return Nodes(senders, receivers, np.arange(shape[0]), np.arange(shape[1]), [])
+    labels = texts(range(shape[0])), texts(range(shape[1]))
+    nodes = choose_nodes(labels, None, replace(options, totals="keep"))
+    notes += nodes.notes
+    return nodes
+
+
+def _sums(values: Any, options: ReadOptions) -> Any:
+    """The matrix in which to look for totals, unless Dask holds too much to fetch."""
+    if not isinstance(values, np.ndarray):
+        if values.size > limits.FETCHED_CELLS:
+            return None
+        values = values.compute()
+    table = for_sums(values, options)
+    with np.errstate(over="ignore"):
+        return table if table.ndim == 2 else table.sum(axis=0)
+
+
+def _unmasked(cells: Any) -> Any:
+    return np.ma.filled(cells.astype(float, copy=False), np.nan)
 
 
 def _describe(shape: tuple[int, ...], options: ReadOptions) -> str:
@@ -109,7 +162,7 @@ def _arrange(values: Any, positions: Ints, axis: int) -> Any:
     if np.array_equal(positions, np.arange(values.shape[axis])):
         return values
     if np.ma.isMaskedArray(values):
-        values = np.ma.filled(values.astype(float), np.nan)
+        values = _unmasked(values)
     blank = (positions < 0).reshape((-1, 1) if axis == -2 else -1)
     return np.where(
         blank, np.nan, np.take(values, np.maximum(positions, 0), axis=values.ndim + axis)

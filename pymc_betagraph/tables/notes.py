@@ -9,8 +9,15 @@ import numpy as np
 from pymc_betagraph.errors import name_some
 from pymc_betagraph.graph.graph import EdgeList
 from pymc_betagraph.graph.statistics import Statistics
+from pymc_betagraph.tables.numbers import split_missing
 from pymc_betagraph.tables.options import ReadOptions, flag
 from pymc_betagraph.tables.weights import Scaling
+
+
+class Caution(str):
+    """A note that is also issued as a warning, if the reading succeeds."""
+
+    __slots__ = ()
 
 
 def several(count: int, noun: str) -> str:
@@ -18,10 +25,16 @@ def several(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
 
 
+def describe_largest(sender: str, receiver: str, value: float) -> str:
+    """Name the largest flow, by which a reader sees at once whether the table is reversed."""
+    ends = (label if label.isprintable() else repr(label) for label in (sender, receiver))
+    return f"The largest flow is {' → '.join(ends)}, {value:,.{12 if value % 1 == 0 else 6}g}."
+
+
 def describe_weights(counts: Counter[str], scaling: Scaling, options: ReadOptions) -> list[str]:
     """Say what became of the values."""
     notes = []
-    if counts["again"]:
+    if counts["again"] and not options.count:
         verb = "Added up" if options.duplicates == "sum" else "Kept as repeated observations"
         notes.append(f"{verb} {several(counts['again'], 'further value')} of pairs that recur.")
     if scaling.divisor != 1:
@@ -29,8 +42,7 @@ def describe_weights(counts: Counter[str], scaling: Scaling, options: ReadOption
         notes.append(f"Divided the weights by {total}{scaling.divisor:,.10g}.")
     if counts["diagonal"]:
         notes.append(f"Ignored {several(counts['diagonal'], 'value')} on the diagonal.")
-    if counts["blank"]:
-        notes.append(f"Left out {several(counts['blank'], 'blank')} as unknown.")
+    notes += _describe_unknown(counts, options)
     if counts["absent"]:
         absent = several(counts["absent"], "unlisted pair")
         if options.absent == "zero":
@@ -44,6 +56,18 @@ def describe_weights(counts: Counter[str], scaling: Scaling, options: ReadOption
     for key, value in (("zero", 0), ("one", 1)):
         if counts[key]:
             notes.append(f"Left out {several(counts[key], 'weight')} of exactly {value}.")
+    return notes
+
+
+def _describe_unknown(counts: Counter[str], options: ReadOptions) -> list[str]:
+    notes = []
+    if codes := split_missing(options.missing)[0]:
+        named = " or ".join(f"{code:.12g}" for code in codes)
+        notes.append(f"Left out {several(counts['missing'], 'value')} of {named} as not reported.")
+    if options.negative == "exclude":
+        notes.append(f"Left out {several(counts['negative'], 'negative weight')}.")
+    if blanks := counts["blank"] - counts["missing"] - counts["negative"]:
+        notes.append(f"Left out {several(blanks, 'blank')} as unknown.")
     return notes
 
 

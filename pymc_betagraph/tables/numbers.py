@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from typing import Any
 
 import numpy as np
@@ -42,6 +42,22 @@ def as_arrow(cells: Any) -> Any:
     return pa.array(np.ravel(cells), pa.large_string())
 
 
+def first(chosen: Bools) -> int | None:
+    """The flat position of the first true value, if there is one."""
+    return int(chosen.argmax()) if chosen.any() else None
+
+
+def split_missing(missing: Iterable[Any]) -> tuple[list[float], list[str]]:
+    """The numbers and the words among the values that mean "not reported"."""
+    numbers, words = [], []
+    for value in missing:
+        try:
+            numbers.append(float(value))
+        except (TypeError, ValueError):
+            words.append(str(value).strip())
+    return numbers, words
+
+
 def classify(text: Any) -> Any:
     """Say of each cell whether it is `EMPTY`, a `MARK` for no value, a `NUMBER` or `TEXT`."""
     kinds = np.full(len(text), TEXT, dtype=np.int8)
@@ -53,10 +69,20 @@ def classify(text: Any) -> Any:
 
 
 class NumberReader:
-    """Reads one table's weights, in one or more batches, with one decimal mark throughout."""
+    """Reads one table's weights, in one or more batches, with one decimal mark throughout.
 
-    def __init__(self, decimal: str | None, separator: str = "") -> None:
-        self.decimal, self.separator = decimal, separator
+    `blanks` are further words for no value. `likely` is the mark if the numbers leave it open.
+    """
+
+    def __init__(
+        self,
+        decimal: str | None,
+        separator: str = "",
+        blanks: Iterable[Any] = (),
+        likely: str | None = None,
+    ) -> None:
+        self.decimal, self.separator, self.likely = decimal, separator, likely
+        self.blanks = split_missing(blanks)[1]
         self._remarks: dict[str, None] = {}
         self._marks: dict[str, None] = {}
         self._flags: dict[str, None] = {}
@@ -72,26 +98,31 @@ class NumberReader:
     def read(self, text: Any, place: Callable[[int], str]) -> Floats:
         """Convert Arrow text without padding. `place` names a cell by its position."""
         text = pc.if_else(pc.equal(text, ""), pa.scalar(None, text.type), text)
+        if self.blanks:
+            marks = _flags(pc.is_in(text, pa.array(self.blanks, text.type)))
+            text = self._without_marks(text, marks)
         if self.decimal == "." or not pc.any(pc.match_substring(text, ".")).as_py():
             try:
                 return _floats(text)
             except pa.ArrowInvalid:
                 pass
-        marks = _matches(text, _MARK)
-        self._marks |= dict.fromkeys(text.filter(marks).unique().to_pylist())
-        text = pc.if_else(marks, pa.scalar(None, text.type), text)
+        text = self._without_marks(text, _matches(text, _MARK))
         filled = _flags(text.is_valid())
         fits = {mark: _matches(text, style) | ~filled for mark, style in _STYLES.items()}
-        for k in np.flatnonzero(~(fits["."] | fits[","]))[:1]:
+        if (k := first(~(fits["."] | fits[","]))) is not None:
             raise _not_a_number(text[k].as_py(), place(k))
         self.decimal = self.decimal or self._choose(text, fits, place)
         decimal = self.decimal or "."
-        for k in np.flatnonzero(~fits[decimal])[:1]:
+        if (k := first(~fits[decimal])) is not None:
             raise InputError(
                 f"{_capital(place(k))} holds {text[k].as_py()!r}, but the table's decimal mark is "
                 f"{decimal!r}. Write all numbers one way, or set the mark with {flag('decimal')}."
             )
         return self._convert(text, decimal, place)
+
+    def _without_marks(self, text: Any, marks: Bools) -> Any:
+        self._marks |= dict.fromkeys(text.filter(marks).unique().to_pylist())
+        return pc.if_else(marks, pa.scalar(None, text.type), text)
 
     def _choose(self, text: Any, fits: dict[str, Bools], place: Callable[[int], str]) -> str | None:
         """The decimal mark, if any cell has a point or a comma."""
@@ -105,7 +136,9 @@ class NumberReader:
         k = int(marked.argmax())
         cell = text[k].as_py()
         unmarked = _matches(text, "[1-9]") & ~marked
-        if self.separator == "," or (not self.separator and "." in cell):
+        if self.likely:
+            decimal = self.likely
+        elif self.separator == "," or (not self.separator and "." in cell):
             decimal = "."
         elif not unmarked.any():
             decimal = "," if self.separator == ";" else "."
@@ -140,7 +173,7 @@ class NumberReader:
         if decimal == ",":
             self._remarks["Read the numbers with ',' as the decimal mark."] = None
         if percent.any():
-            for k in np.flatnonzero(~percent & (values > 1))[:1]:
+            if (k := first(~percent & (values > 1))) is not None:
                 raise InputError(
                     f"{_capital(place(k))} holds {text[k].as_py()!r} among percentages. Give "
                     "every weight a percent sign, or none."
@@ -158,7 +191,7 @@ class NumberReader:
 
 
 def _not_a_number(cell: str, place: str) -> InputError:
-    remedy = "Correct it, or leave the cell blank if the weight is unknown."
+    remedy = f"Correct it, or use {flag('missing', [cell[:60]])} if it means 'not reported'."
     if cell.startswith("<"):
         remedy = f"Write 0 instead, and use {flag('boundary', 'censor')} with {flag('limit')}."
     return InputError(f"{_capital(place)} holds {cell[:60]!r} where a weight should be. {remedy}")

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 import inspect
 import math
-from collections.abc import Callable, Mapping
+import shlex
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass, fields
 from numbers import Real
 from typing import Any, Literal, TypedDict, TypeVar
@@ -40,6 +41,26 @@ class ReadOptions:
         An edge list's column of receivers, by name or by number from 1.
     weight
         An edge list's column of weights, by name or by number from 1.
+    count
+        Each row of the list is one trip, and a pair's weight is its number of rows.
+    where
+        Keep the rows that have these values, such as year 2019. It also picks one of several
+        matrices that are stacked under a column.
+    drop
+        Leave out the nodes with these labels. An empty one stands for rows that lack a label.
+    square
+        Keep only the labels that occur both as sender and as receiver.
+    missing
+        Weights that mean "not reported", such as -1. They become blanks.
+    negative
+        What to do with a negative weight: stop ("error"), or leave the pair out ("exclude").
+    covariates
+        Further columns of the edge list to keep. A formula keeps those that it names.
+    pairs
+        A table with a row per pair: the two ends, and covariates. It is matched by label.
+    nodes
+        A table with a row per node: the label, and covariates. A column gdp gives sender_gdp and
+        receiver_gdp. Latitude and longitude give distance, in km, unless there is one already.
     duplicates
         What to do with a pair that occurs again: stop ("error"), add the weights ("sum"), or
         take them as independent observations ("repeat").
@@ -78,6 +99,15 @@ class ReadOptions:
     source: str | None = None
     target: str | None = None
     weight: str | None = None
+    count: bool = False
+    where: Any = None
+    drop: tuple[str, ...] = ()
+    square: bool = False
+    missing: tuple[Any, ...] = ()
+    negative: Literal["error", "exclude"] = "error"
+    covariates: tuple[str, ...] = ()
+    pairs: Any = None
+    nodes: Any = None
     duplicates: Literal["error", "sum", "repeat"] = "error"
     bipartite: bool = False
     layout: Literal["auto", "matrix", "edges"] = "auto"
@@ -108,6 +138,10 @@ class ReadOptions:
                 f"{flag('absent', 'zero')} does not say how often an absent pair was observed, "
                 f"so it cannot go with {flag('duplicates', 'repeat')}. List the zeros."
             )
+        if self.count:
+            self.refuse(f"{flag('count', True)}, which makes the weights from the rows", *_VALUES)
+        if self.count and self.duplicates == "repeat":
+            self.refuse(f"{flag('count', True)}, which adds up a pair's rows", "duplicates")
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> ReadOptions:
@@ -119,18 +153,29 @@ class ReadOptions:
                     f"There is no option {name!r}. Check its spelling; those for reading data "
                     f"are {', '.join(known)}."
                 )
-        return cls(**keywords)
+        lists = {name: _as_tuple(keywords.get(name)) for name in ("drop", "missing", "covariates")}
+        return cls(**{**keywords, **lists, "where": _as_conditions(keywords.get("where"))})
 
     @property
     def given(self) -> list[str]:
         """The options that change the graph and are not at their defaults."""
-        changed = (f.name for f in fields(self) if getattr(self, f.name) != f.default)
+        changed = (f.name for f in fields(self) if _differs(getattr(self, f.name), f.default))
         return [name for name in changed if name != "progress"]
+
+    @property
+    def adds_repeats(self) -> bool:
+        """Whether the values of a pair that recurs are added up."""
+        return self.count or self.duplicates == "sum"
 
     @property
     def wants_edges(self) -> bool:
         """Whether the options say that the table is an edge list."""
-        return self.layout == "edges" or any(name in self.given for name in COLUMN_OPTIONS)
+        return self.layout == "edges" or any(name in self.given for name in LIST_OPTIONS)
+
+    @property
+    def names_columns(self) -> bool:
+        """Whether the options leave none of a list's three columns to be found."""
+        return None not in (self.source, self.target, self.count or self.weight)
 
     def refuse(self, what: str, *names: str) -> None:
         """Raise if one of these options was given, because it would have no effect on `what`."""
@@ -151,6 +196,15 @@ class Keywords(TypedDict, total=False):
     source: str | None
     target: str | None
     weight: str | None
+    count: bool
+    where: Mapping[str, Any] | None
+    drop: Iterable[Any] | str | None
+    square: bool
+    missing: Iterable[float | str] | float | str | None
+    negative: Literal["error", "exclude"]
+    covariates: Iterable[str] | str | None
+    pairs: Any
+    nodes: Any
     duplicates: Literal["error", "sum", "repeat"]
     bipartite: bool
     layout: Literal["auto", "matrix", "edges"]
@@ -166,6 +220,8 @@ class Keywords(TypedDict, total=False):
 
 
 COLUMN_OPTIONS = ("source", "target", "weight")
+LIST_OPTIONS = (*COLUMN_OPTIONS, "count", "covariates")
+_VALUES = ("weight", "missing", "negative")
 TEXT_OPTIONS = ("encoding", "separator")
 FILE_OPTIONS = ("header", "sheet", "cells", *TEXT_OPTIONS)
 
@@ -174,6 +230,9 @@ _CHOICES: dict[str, tuple[object, ...]] = {
     "absent": ("unknown", "zero"),
     "transpose": (False, True),
     "duplicates": ("error", "sum", "repeat"),
+    "count": (False, True),
+    "square": (False, True),
+    "negative": ("error", "exclude"),
     "bipartite": (False, True),
     "layout": ("auto", "matrix", "edges"),
     "header": (None, False, True),
@@ -190,7 +249,15 @@ def flag(name: str, value: object = ...) -> str:
         return f"{name}= (--{dashed})"
     if isinstance(value, bool):
         return f"{name}={value} (--{'' if value else 'no-'}{dashed})"
-    return f"{name}={value!r} (--{dashed} {value})"
+    if isinstance(value, dict):
+        items = [f"{column}={x}" for column, values in value.items() for x in _as_tuple(values)]
+    elif isinstance(value, list | tuple):
+        value, items = list(value), list(map(str, value))
+    else:
+        return f"{name}={value!r} (--{dashed} {value})"
+    # A value that starts with a dash would be taken for a flag.
+    flags = (f"--{dashed}{'=' if x.startswith('-') else ' '}{shlex.quote(x)}" for x in items)
+    return f"{name}={value!r} ({' '.join(flags)})"
 
 
 def takes_options(function: Function) -> Function:
@@ -206,3 +273,29 @@ def takes_options(function: Function) -> Function:
 
 def _is_positive(value: object) -> bool:
     return isinstance(value, Real) and not isinstance(value, bool) and 0 < float(value) < math.inf
+
+
+def _differs(value: Any, default: Any) -> bool:
+    if default is None:
+        return value is not None
+    # A formula's names are only an offer, which any input may turn down.
+    return not getattr(value, "optional", False) and bool(value != default)
+
+
+def _as_tuple(values: Any) -> tuple[Any, ...]:
+    if values is None or isinstance(values, tuple):
+        return () if values is None else values
+    several = isinstance(values, Iterable) and not isinstance(values, str | bytes)
+    return tuple(values) if several else (values,)
+
+
+def _as_conditions(where: Any) -> dict[Any, tuple[Any, ...]] | None:
+    if where is None:
+        return None
+    if not isinstance(where, Mapping):
+        raise InputError(f"where={where!r} must map columns to values: where={{'year': 2019}}.")
+    conditions = {name: _as_tuple("" if x is None else x) for name, x in where.items()}
+    for name, values in conditions.items():
+        if not values:
+            raise InputError(f"where= has no value for {name!r}, so no row would be kept.")
+    return conditions or None

@@ -8,18 +8,22 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pymc_betagraph.errors import InputError
+from pymc_betagraph.graph import limits
 from pymc_betagraph.graph.graph import EdgeList
 from pymc_betagraph.numerics.jit import Floats, Ints
 from pymc_betagraph.numerics.reduce import add_log_sums
+from pymc_betagraph.tables.numbers import first
 from pymc_betagraph.tables.options import ReadOptions, flag
-from pymc_betagraph.tables.weights import Scaling, Survey, ceiling
+from pymc_betagraph.tables.recurring import RecurringPair
+from pymc_betagraph.tables.values import Negatives, blank_missing, blank_negatives
+from pymc_betagraph.tables.weights import Scaling, Survey, ceiling, in_likelihood
 
 
 @dataclass(frozen=True)
@@ -42,14 +46,14 @@ class Context:
         return f"{self.senders[i]!r} → {self.receivers[j]!r}" + (f" ({place})" if place else "")
 
     def check_range(self, rows: Ints, cols: Ints, values: Floats) -> None:
-        """Raise for the first value that cannot become a weight."""
+        """Raise for the first value that is too large to become a weight."""
         top = ceiling(self.options)
-        for k in np.flatnonzero((values < 0) | (values > top))[:1]:
+        if (k := first(values > top)) is not None:
             found = f"The edge {self.edge(rows[k], cols[k])} has the weight {values[k]:.12g}"
-            if values[k] < 0 or np.isinf(values[k]):
+            if np.isinf(values[k]):
                 raise InputError(
-                    f"{found}, but a weight is finite and not negative. Correct it, or leave it "
-                    "blank if it is unknown."
+                    f"{found}, but a weight is finite. Correct it, or use "
+                    f"{flag('missing', ['inf'])} if it is unknown."
                 )
             raise InputError(
                 f"{found}, but {flag('scale', self.options.scale)} allows at most {top:g}. Use "
@@ -60,18 +64,14 @@ class Context:
         """Keep the weights that enter the likelihood, and count those on the boundary."""
         rows, cols, weights = edges
         zero, one = weights == 0, weights == 1
-        if self.options.boundary == "error":
-            for k in np.flatnonzero(zero | one)[:1]:
-                raise InputError(
-                    f"The edge {self.edge(rows[k], cols[k])} has a weight of exactly "
-                    f"{weights[k]:g}, where a beta distribution has no density. Use "
-                    f"{flag('boundary', 'exclude')} or {flag('boundary', 'censor')}."
-                )
-        keep = ~np.isnan(weights)
-        if self.options.boundary == "exclude":
-            keep &= ~(zero | one)
+        if self.options.boundary == "error" and (k := first(zero | one)) is not None:
+            raise InputError(
+                f"The edge {self.edge(rows[k], cols[k])} has a weight of exactly "
+                f"{weights[k]:g}, where a beta distribution has no density. Use "
+                f"{flag('boundary', 'exclude')} or {flag('boundary', 'censor')}."
+            )
         counts = Counter(zero=int(zero.sum()), one=int(one.sum()), moved=moved)
-        return edges.where(keep), counts
+        return edges.where(in_likelihood(weights, self.options)), counts
 
 
 class Sums(NamedTuple):
@@ -104,7 +104,13 @@ class Block:
         nodes = nodes[:0] if context.options.bipartite else nodes
         self.diagonal = np.s_[:, nodes - top, nodes - left]
         self.counts = Counter(diagonal=_count_filled(values[self.diagonal]))
+        values[self.diagonal] = np.nan
+        self.counts["missing"] = blank_missing(values, context.options)
         values[self.diagonal] = 0.0
+        self.negatives = Negatives()
+        # Otherwise the survey looks for them, in the pass that it makes anyway.
+        if context.options.negative == "exclude" or context.options.duplicates == "sum":
+            self._blank_negatives(values)
         if context.options.duplicates == "sum" and len(values) > 1:
             self._check(values)
             blank = np.isnan(values)
@@ -114,11 +120,15 @@ class Block:
 
     def survey(self) -> Survey:
         """The first pass."""
-        survey = Survey.of(self.values.ravel(), self.counts, self.context.options)
+        large = self.context.shape[0] * self.context.shape[1] > limits.KEPT_EDGES
+        survey = Survey.of(self.values.ravel(), self.counts, self.context.options, large)
         survey.counts["known"] -= self.values[self.diagonal].size
-        if survey.counts["negative"] or survey.largest > ceiling(self.context.options):
+        if survey.counts["negative"]:
+            self._blank_negatives(self.values)
+        if survey.largest > ceiling(self.context.options):
             self._check(self.values)
-        return survey
+        top = self._pair(int((self.values == survey.largest).argmax()))
+        return replace(survey, top=top, negatives=self.negatives)
 
     def edges(self, scaling: Scaling) -> tuple[EdgeList, Counter[str]]:
         """The second pass, if the weights are kept."""
@@ -147,6 +157,13 @@ class Block:
         _, i, j = np.unravel_index(flat, values.shape)
         return EdgeList(self.rows[i], self.cols[j], values.ravel()[flat])
 
+    def _pair(self, k: int) -> tuple[int, int]:
+        i, j = divmod(k % (len(self.rows) * len(self.cols)), len(self.cols))
+        return int(self.rows[i]), int(self.cols[j])
+
+    def _blank_negatives(self, values: Floats) -> None:
+        self.negatives += blank_negatives(values, lambda k: self.context.edge(*self._pair(k)))
+
     def _check(self, values: Floats) -> None:
         self.context.check_range(*self._list(values, ~np.isnan(values)))
 
@@ -163,21 +180,22 @@ class Band:
         order = np.argsort(keys, kind="stable")
         keys, values = keys[order], listed.weights[~loops][order]
         rows, cols = np.divmod(keys, width)
+        # Where each of the sorted observations stood in `listed`.
+        self.origins = np.flatnonzero(~loops)[order]
+        self.counts["missing"] = blank_missing(values, options)
+        self.negatives = blank_negatives(values, lambda k: context.edge(rows[k], cols[k]))
         context.check_range(rows, cols, values)
 
-        first = np.diff(keys, prepend=-1) > 0
-        blank, distinct = np.isnan(values), int(first.sum())
+        new = np.diff(keys, prepend=-1) > 0
+        self.starts = np.flatnonzero(new)
+        blank, distinct = np.isnan(values), len(self.starts)
         self.counts["again"] = len(keys) - distinct
         self.counts["absent"] = len(owned) * (width - (not options.bipartite)) - distinct
-        if distinct < len(keys) and options.duplicates == "error":
-            k = first.argmin()
-            raise InputError(
-                f"The pair {context.edge(rows[k], cols[k])} is listed more than once. Use "
-                f"{flag('duplicates', 'sum')} to add the weights, or "
-                f"{flag('duplicates', 'repeat')} if they are independent observations."
-            )
-        if distinct < len(keys) and options.duplicates == "sum":
-            starts = np.flatnonzero(first)
+        if distinct < len(keys) and options.duplicates == "error" and not options.count:
+            i, j = rows[new.argmin()], cols[new.argmin()]
+            raise RecurringPair(context.edge(i, j), context.senders[i])
+        if distinct < len(keys) and options.adds_repeats:
+            starts = self.starts
             rows, cols = rows[starts], cols[starts]
             values = np.add.reduceat(np.where(blank, 0.0, values), starts)
             unknown = np.logical_and.reduceat(blank, starts)
@@ -188,7 +206,11 @@ class Band:
 
     def survey(self) -> Survey:
         """The first pass."""
-        return Survey.of(self.listed.weights, self.counts, self.context.options)
+        rows, cols, values = self.listed
+        survey = Survey.of(values, self.counts, self.context.options, large=False)
+        k = first(values == survey.largest)
+        top = (0, 0) if k is None else (int(rows[k]), int(cols[k]))
+        return replace(survey, top=top, negatives=self.negatives)
 
     def edges(self, scaling: Scaling) -> tuple[EdgeList, Counter[str]]:
         """The second pass, if the weights are kept."""
@@ -231,6 +253,14 @@ Piece = Block | Band
 def join(lists: list[EdgeList]) -> EdgeList:
     """Put edge lists end to end."""
     return lists[0] if len(lists) == 1 else EdgeList(*map(np.concatenate, zip(*lists, strict=True)))
+
+
+def add_pairs(listed: EdgeList) -> EdgeList:
+    """Each pair once, with the sum of its values."""
+    width = int(listed.cols.max(initial=0)) + 1
+    codes, keys = pd.factorize(listed.rows.astype(np.int64) * width + listed.cols)
+    rows, cols = np.divmod(keys, width)
+    return EdgeList(rows, cols, np.bincount(codes, listed.weights, len(keys)).astype(float))
 
 
 def _count_filled(values: Floats) -> int:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Collection
 from typing import Any
 
 import numpy as np
@@ -15,6 +16,7 @@ from pymc_betagraph.tables.options import ReadOptions, flag
 _WORD = r"(sub)?total[se]?|totaal|sums?|summe|somme|suma|(ins)?gesamt(ergebnis)?|итого|合计|合計|σ"
 _PLAIN = re.compile(rf"\W*((grand|row|col|column)\W*)?({_WORD})\W*", re.IGNORECASE)
 _WITHIN = re.compile(rf"(?<![^\W_])({_WORD})(?![^\W_])", re.IGNORECASE)
+_WORLD = re.compile(r"(?i)\W*(world|welt|monde|mundo|mondo|wereld|мир|世界|wld)(\W+total)?\W*")
 _SUMMARY = re.compile(
     r"(?i)average|avg\.?|mean|median|population|share|percent(age)?|%|rank|year|balance"
     r"|net (flows?|migration)"
@@ -26,6 +28,11 @@ _SUBTOTAL_CELLS = 4_000_000
 def is_named_total(label: str) -> bool:
     """Whether a label says "total" and nothing else."""
     return bool(_PLAIN.fullmatch(label))
+
+
+def is_named_world(label: str) -> bool:
+    """Whether a label says "world" and nothing else."""
+    return bool(_WORLD.fullmatch(label))
 
 
 def mentions_total(label: str) -> bool:
@@ -43,9 +50,15 @@ def adds_up(totals: Floats, sums: Floats, terms: int) -> bool:
 
 
 def find_totals(
-    table: Any, labels: tuple[list[str], list[str]], options: ReadOptions
+    table: Any,
+    labels: tuple[list[str], list[str]],
+    options: ReadOptions,
+    spared: Collection[str] = (),
 ) -> tuple[list[int], list[int]]:
-    """The rows and the columns of a dense or sparse table, without NaN, that are totals."""
+    """The rows and the columns of a dense or sparse table, without NaN, that are totals.
+
+    The `spared` labels are left out anyway, so there is no need to ask about them.
+    """
     if options.totals == "keep":
         return [], []
     with np.errstate(all="ignore"):
@@ -55,10 +68,16 @@ def find_totals(
         table = table[np.ix_(*kept)] if any(parts) else table
         sides = _Side(table, down, across), _Side(table.T, across, down)
         rows, cols = (
-            sorted(parts[k] + kept[k][sides[k].totals(sides[1 - k], options)].tolist())
+            parts[k] + kept[k][sides[k].totals(sides[1 - k], options, spared)].tolist()
             for k in (0, 1)
         )
-    return rows, cols
+    if options.totals == "drop":
+        # A name that is a total on one axis is one on the other.
+        names = {labels[0][k] for k in rows} | {labels[1][k] for k in cols}
+        names = set(filter(mentions_total, names))
+        for side, found in zip(labels, (rows, cols), strict=True):
+            found += [k for k, label in enumerate(side) if label in names or is_named_world(label)]
+    return sorted(set(rows)), sorted(set(cols))
 
 
 def totals_by_name(labels: list[str], options: ReadOptions) -> list[int]:
@@ -66,6 +85,7 @@ def totals_by_name(labels: list[str], options: ReadOptions) -> list[int]:
     named = [k for k, label in enumerate(labels) if is_named_total(label)]
     if named and options.totals == "auto":
         raise _refuse_total(labels[named[0]], "the sums of data this large are not checked")
+    named += [k for k, label in enumerate(labels) if is_named_world(label)]
     return named if options.totals == "drop" else []
 
 
@@ -124,7 +144,7 @@ class _Side:
         heaviest = int(table.sum(axis=1).argmax())
         self.summing = [heaviest] if self._is_sum(heaviest) else []
 
-    def totals(self, other: _Side, options: ReadOptions) -> list[int]:
+    def totals(self, other: _Side, options: ReadOptions, spared: Collection[str]) -> list[int]:
         across = set() if options.bipartite else set(self.across)
         summing_across = {other.labels[k] for k in other.summing}
         # A node that also has a column is a total only if that column is one too.
@@ -135,7 +155,11 @@ class _Side:
         ]
         for k in self.named:
             label = self.labels[k]
-            if k in found or (label in across and not is_named_total(label)):
+            if k in found or (label in spared and options.totals != "drop"):
+                continue
+            # "Total SA" is a firm if it has a column too, and is not above other rows throughout.
+            if label in across and not is_named_total(label):
+                found += [k] if options.totals == "drop" and self._covers_two(k) else []
                 continue
             row = self._row(k)
             covers = (row >= 0.98 * (self.sums - row))[row > 0].all()
@@ -143,7 +167,7 @@ class _Side:
                 raise _refuse_total(label, "its values are not the sums of the others")
             found.append(k)
         for k, label in enumerate(self.labels):
-            if label not in across and k not in found and _SUMMARY.fullmatch(label):
+            if _SUMMARY.fullmatch(label) and not (label in across or label in spared or k in found):
                 if options.totals != "drop":
                     raise _refuse_total(label, "it is not the sum of the others")
                 found.append(k)
@@ -152,6 +176,11 @@ class _Side:
     def _row(self, k: int) -> Floats:
         row = self.table[[k]]
         return (row.toarray() if sparse.issparse(row) else row)[0]
+
+    def _covers_two(self, k: int) -> bool:
+        row, cells = self._row(k), sparse.coo_array(self.table)
+        above = (cells.data > row[cells.col]) & (row[cells.col] > 0)
+        return len(np.setdiff1d(cells.row, cells.row[above])) > 2  # the row itself is one
 
     def _is_sum(self, k: int) -> bool:
         row = self._row(k)

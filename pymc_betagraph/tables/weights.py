@@ -9,9 +9,10 @@ from dataclasses import dataclass, field
 import numpy as np
 
 from pymc_betagraph.errors import InputError
-from pymc_betagraph.numerics.jit import Floats
+from pymc_betagraph.numerics.jit import Bools, Floats
 from pymc_betagraph.numerics.reduce import tally
 from pymc_betagraph.tables.options import ReadOptions, flag
+from pymc_betagraph.tables.values import Negatives
 
 
 @dataclass(frozen=True)
@@ -21,15 +22,18 @@ class Survey:
     counts: Counter[str] = field(default_factory=Counter)
     total: float = 0.0
     largest: float = 0.0
+    # The sender and the receiver of the largest value.
+    top: tuple[int, int] = (0, 0)
+    negatives: Negatives = field(default_factory=Negatives)
     # Only censoring needs the rest.
     whole: bool = True
     nearest_zero: float = math.inf
     nearest_one: float = math.inf
 
     @classmethod
-    def of(cls, values: Floats, counts: Counter[str], options: ReadOptions) -> Survey:
-        """Survey a vector of values, with NaN for blanks."""
-        blank, negative, positive, total, largest = tally(values)
+    def of(cls, values: Floats, counts: Counter[str], options: ReadOptions, large: bool) -> Survey:
+        """Survey a vector of values, with NaN for blanks. Only a `large` table repays a kernel."""
+        blank, negative, positive, total, largest = (tally if large else _tally)(values)
         counts = counts + Counter(blank=blank, negative=negative, positive=positive)
         counts["known"] = len(values) - blank
         if options.boundary != "censor":
@@ -46,10 +50,13 @@ class Survey:
         )
 
     def __add__(self, other: Survey) -> Survey:
+        leader = min(self, other, key=lambda survey: (-survey.largest, survey.top))
         return Survey(
             self.counts + other.counts,
             self.total + other.total,
-            max(self.largest, other.largest),
+            leader.largest,
+            leader.top,
+            self.negatives + other.negatives,
             self.whole and other.whole,
             min(self.nearest_zero, other.nearest_zero),
             min(self.nearest_one, other.nearest_one),
@@ -99,11 +106,23 @@ class Scaling:
         return np.where(low, 0.0, np.where(high, 1.0, weights)), int(moved)
 
 
+def in_likelihood(weights: Floats, options: ReadOptions) -> Bools:
+    """Which of the scaled weights become edges."""
+    return (weights > 0) & (weights < 1) if options.boundary == "exclude" else ~np.isnan(weights)
+
+
 def ceiling(options: ReadOptions) -> float:
     """The largest value that the options can scale into [0, 1]."""
     if isinstance(options.scale, str):
         return float(np.finfo(float).max)
     return _given_divisor(options) or 1.0
+
+
+def _tally(values: Floats) -> tuple[int, int, int, float, float]:
+    positive = values[values > 0]
+    blank, negative = (int(np.count_nonzero(x)) for x in (np.isnan(values), values < 0))
+    with np.errstate(over="ignore"):
+        return blank, negative, len(positive), float(positive.sum()), float(positive.max(initial=0))
 
 
 def _given_divisor(options: ReadOptions) -> float | None:

@@ -50,7 +50,6 @@ FILES = {
     "cut short": (gzip.compress(edges().encode())[:-12], "Cannot read"),
     "HTML": ("<!DOCTYPE html><table></table>", "HTML"),
     "JSON": ('[{"source": "A"}]', "JSON"),
-    "Matrix Market": ("%%MatrixMarket matrix coordinate real symmetric\n2 2 1\n2 1 4\n", "mmread"),
 }
 
 

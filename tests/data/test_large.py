@@ -42,10 +42,10 @@ def in_pieces(monkeypatch):
     """A function that makes every later graph count as large."""
 
     def shrink(kept=100):
-        sizes = {"files.decode.CHUNK_SIZE": 2000, "matrix.BLOCK_CELLS": 300}
-        sizes |= {"frames.BATCH_ROWS": 300, "read.BATCH_ROWS": 300, "limits.KEPT_EDGES": kept}
-        for name, size in sizes.items():
-            monkeypatch.setattr(f"pymc_betagraph.tables.{name}", size)
+        sizes = {"files.decode.CHUNK_SIZE": 2000, "tables.matrix.BLOCK_CELLS": 300}
+        sizes |= {"tables.frames.BATCH_ROWS": 300, "graph.limits.KEPT_EDGES": kept}
+        for name, size in (sizes | {"graph.limits.FETCHED_CELLS": 0}).items():
+            monkeypatch.setattr(f"pymc_betagraph.{name}", size)
 
     return shrink
 
@@ -166,9 +166,11 @@ def test_a_limit_names_the_way_round(limit, content, message, in_pieces, monkeyp
         read(content)
 
 
-def test_a_total_in_a_lazy_matrix_is_not_taken_for_a_node():
+def test_a_total_in_a_lazy_matrix_is_not_taken_for_a_node(in_pieces):
     labels = [*"ABCD", "Total"]
     array = xr.DataArray(pd.DataFrame(WITH_TOTALS, index=labels, columns=labels)).chunk(2)
+    assert_same_statistics(bg.as_graph(array), bg.as_graph(edge_frame()))
+    in_pieces()
     with pytest.raises(bg.InputError, match="--totals drop"):
         bg.as_graph(array)
     assert_same_statistics(bg.as_graph(array, totals="drop"), bg.as_graph(edge_frame()))

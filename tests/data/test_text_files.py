@@ -95,17 +95,27 @@ def test_separators(table, sep):
 
 @both_layouts
 @pytest.mark.parametrize(
-    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32", "cp1252"]
+    "encoding", ["utf-8", "utf-8-sig", "utf-16", "utf-16-le", "utf-16-be", "utf-32"]
 )
 def test_encodings(table, encoding):
     assert_flows(read(table(SWISS).encode(encoding)), SWISS)
 
 
-def test_a_guessed_code_page_is_reported_and_can_be_set():
-    cities = ["北京", "上海", "广州", "深圳"]
-    content = edges(cities).encode("gbk")
-    assert "which is a guess" in notes(read(content))
-    assert_flows(read(content, encoding="gbk"), cities)
+CODE_PAGES = {
+    "Western": ("cp1252", SWISS),
+    "Chinese": ("gbk", ["北京", "上海", "广州", "深圳"]),
+    "Russian": ("cp1251", ["Москва", "Тверь", "Омск", "Казань"]),
+    "short Russian": ("cp1251", ["Москва", "Омск", "Тула", "Сочи"]),
+}
+
+
+@both_layouts
+@cases(("encoding", "labels"), CODE_PAGES)
+def test_a_guessed_code_page_is_a_warning_that_shows_a_label(table, encoding, labels):
+    content = table(labels).encode(encoding)
+    with pytest.warns(bg.BetaGraphWarning, match=f"a guess: it gives '{labels[0]}'.*--encoding"):
+        assert_flows(read(content), labels)
+    assert_flows(read(content, encoding=encoding), labels)
 
 
 def test_a_stray_byte_does_not_turn_utf8_into_a_code_page():

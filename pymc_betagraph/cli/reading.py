@@ -1,0 +1,46 @@
+"""The flags that say how to read a table, for every command that reads one."""
+
+from dataclasses import dataclass, fields
+from typing import Annotated, Any
+
+from cyclopts import Parameter
+
+from pymc_betagraph.errors import InputError
+from pymc_betagraph.tables.options import ReadOptions
+
+_Repeatable = Annotated[tuple[str, ...], Parameter(negative=(), show_default=False)]
+_WHERE = "Keep the rows with this value in this column, as in year=2019. It may be repeated."
+
+
+@dataclass(frozen=True, kw_only=True)
+class _Flags(ReadOptions):
+    __doc__ = ReadOptions.__doc__
+
+    where: Annotated[_Repeatable, Parameter(help=_WHERE)] = ()
+    drop: _Repeatable = ()
+    missing: _Repeatable = ()
+    covariates: _Repeatable = ()
+    pairs: str | None = None
+    nodes: str | None = None
+
+
+Reading = Annotated[_Flags | None, Parameter(name="*", group="Reading")]
+
+
+def reading_keywords(flags: Any) -> dict[str, Any]:
+    """The flags that were given, as the keywords of `read_graph`."""
+    values = {f: getattr(flags, f.name) for f in fields(flags)} if flags else {}
+    given = {f.name: value for f, value in values.items() if value != f.default}
+    if "where" in given:
+        given["where"] = _conditions(given["where"])
+    return given
+
+
+def _conditions(items: tuple[str, ...]) -> dict[str, list[str]]:
+    conditions: dict[str, list[str]] = {}
+    for item in items:
+        column, equals, value = item.partition("=")
+        if not (column and equals):
+            raise InputError(f"--where {item!r} needs a column and a value, as in year=2019.")
+        conditions.setdefault(column, []).append(value)
+    return conditions

@@ -1,0 +1,113 @@
+"""Where an edge list starts: below titles, comments and the names of its columns."""
+
+from __future__ import annotations
+
+from collections import Counter
+from enum import Enum, auto
+
+from pymc_betagraph.errors import InputError
+from pymc_betagraph.files.grid import Grid
+from pymc_betagraph.files.layout import TITLE_ROWS
+from pymc_betagraph.tables.columns import names_both_ends
+from pymc_betagraph.tables.labels import as_text, fold
+from pymc_betagraph.tables.numbers import EMPTY, NUMBER, TEXT
+from pymc_betagraph.tables.options import COLUMN_OPTIONS, ReadOptions, flag
+
+# A title may look like an edge, but so many in a row are the list.
+_EDGES_IN_A_ROW = 3
+# In a shorter list, two labels that occur only once are no sign of a header.
+_TELLING_ROWS = 6
+
+
+class _Row(Enum):
+    NAMES = auto()  # names the ends, or the columns that the options ask for
+    SURE_EDGE = auto()  # has two labels that other rows have too
+    LIKE_EDGE = auto()  # has a number where the others have theirs
+    LIKE_HEADER = auto()  # fills the width with words of its own
+    OTHER = auto()
+
+
+def find_start(grid: Grid, options: ReadOptions) -> tuple[int | None, int]:
+    """The header's row, if there is one, and the first row below it or of the edges."""
+    rows = _Rows(grid, options)
+    header, named, edges = None, False, []
+    for i in range(min(len(grid), TITLE_ROWS)):
+        kind = rows.kind(i, named)
+        if kind is _Row.NAMES or (kind is _Row.LIKE_HEADER and not named):
+            header, named, edges = i, kind is _Row.NAMES, []
+        elif kind in (_Row.SURE_EDGE, _Row.LIKE_EDGE):
+            edges.append(i)
+        if kind is _Row.SURE_EDGE or len(edges) == _EDGES_IN_A_ROW:
+            break
+    start = edges[0] if edges else 0
+    if header is None and options.header:
+        header = start
+    return header, start if header is None else header + 1
+
+
+def check_first_row(body: Grid, ends: list[int]) -> None:
+    """Raise if a first row that reads as an edge may well be a header, such as "i, j, 2011"."""
+    labels = body.text[:, ends]
+    once = [label for label, count in Counter(labels.ravel()).items() if count == 1]
+    if len(body) >= _TELLING_ROWS and once == list(labels[0]):
+        raise InputError(
+            f"It is not clear whether {body.line(0)}, {body.quote(0)}, is a header or an edge. "
+            f"Say so with {flag('header', True)} or {flag('header', False)}."
+        )
+
+
+class _Rows:
+    """Small tests of a row at the top of a list."""
+
+    def __init__(self, grid: Grid, options: ReadOptions) -> None:
+        self.grid, self.has_header = grid, options.header is not False
+        filled = (grid.kinds != EMPTY).sum(axis=1)
+        self.wide = filled >= min(3, filled.max())
+        numbers, words = ((grid.kinds[self.wide] == kind).sum(axis=0) for kind in (NUMBER, TEXT))
+        self.numeric = (numbers > 0) & (numbers >= words)
+        # The labels of edges come back in other rows. Titles and the columns' names do not.
+        distinct = set(map(tuple, grid.text))
+        self.counts = Counter(cell for row in distinct for cell in set(row) if cell)
+        asked = {fold(as_text(getattr(options, name))) for name in COLUMN_OPTIONS}
+        self.asked = {name for name in asked if name and not name.isdecimal()}
+
+    def kind(self, i: int, named: bool) -> _Row:
+        """The first test that row `i` passes. `named` says that the names have been found."""
+        if self._has_names(i, named):
+            return _Row.NAMES
+        if self._is_comment(i):
+            return _Row.OTHER
+        if self._repeats_header(i):
+            return _Row.LIKE_HEADER
+        if self._recurring(i) >= 2:
+            return _Row.SURE_EDGE
+        if self.wide[i] and self._has_number(i) and not self.grid.is_remark(i):
+            return _Row.LIKE_EDGE
+        if self.has_header and self.wide[i] and not self._recurring(i):
+            return _Row.LIKE_HEADER
+        return _Row.OTHER
+
+    def _has_names(self, i: int, named: bool) -> bool:
+        row = self.grid.text[i]
+        found = self.asked <= set(map(fold, row)) if self.asked else names_both_ends(row)
+        # Nodes may be called "From" and "To".
+        trusted = self._recurring(i) < 2 or (bool(self.asked) and not named)
+        return self.has_header and found and trusted
+
+    def _is_comment(self, i: int) -> bool:
+        return self.grid.is_remark(i) and self.counts[self.grid.text[i, 0]] == 1
+
+    def _repeats_header(self, i: int) -> bool:
+        """A header of two rows, as a pivot table has, may start both with the same two words."""
+        grid, rows = self.grid, self.grid.text[:, :2]
+        if not self.has_header or rows.shape[1] < 2 or (grid.kinds[i, :2] != TEXT).any():
+            return False
+        pair = [k for k in (i - 1, i, i + 1) if 0 <= k < len(rows) and (rows[k] == rows[i]).all()]
+        only_there = len(pair) == 2 and all(self.counts[cell] == 2 for cell in rows[i])
+        return only_there and self.numeric.any() and not all(map(self._has_number, pair))
+
+    def _recurring(self, i: int) -> int:
+        return sum(self.counts[cell] > 1 for cell in set(self.grid.text[i]))
+
+    def _has_number(self, i: int) -> bool:
+        return bool((self.grid.kinds[i, self.numeric] == NUMBER).any())

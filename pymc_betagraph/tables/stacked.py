@@ -1,0 +1,77 @@
+"""Several matrices below one another, told apart by a column such as a year."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from pymc_betagraph.errors import InputError, name_some
+from pymc_betagraph.tables.cells import as_labels, spell_out
+from pymc_betagraph.tables.columns import where_columns
+from pymc_betagraph.tables.filldown import fill_down, named_once
+from pymc_betagraph.tables.options import ReadOptions, flag
+from pymc_betagraph.tables.recurring import offer_where
+from pymc_betagraph.tables.table import Matrix
+from pymc_betagraph.tables.where import RowFilter
+
+
+def one_matrix(matrix: Matrix, options: ReadOptions) -> Matrix:
+    """Apply `where`, and refuse rows whose labels recur if a column tells them apart."""
+    if matrix.labels is None or matrix.beside is None:
+        options.refuse("a matrix that has no other column", "where")
+        return matrix
+    once = [k for k in matrix.beside if named_once(matrix.beside[k])]
+    matrix = replace(matrix, beside=next(fill_down([matrix.beside], once)))
+    matrix = _choose(matrix, options) if options.where else matrix
+    if len(set(matrix.labels[0])) < len(matrix.labels[0]):
+        _refuse_heading_rows(matrix)
+        _refuse_stack(matrix, options)
+    return matrix
+
+
+def _choose(matrix: Matrix, options: ReadOptions) -> Matrix:
+    chooser = RowFilter(where_columns(matrix.names, options), matrix.names)
+    down, across = (np.array(side, dtype=object) for side in matrix.labels)
+    rows = np.flatnonzero(chooser.choose(matrix.beside))
+    cols = np.flatnonzero(~np.isin(across, [matrix.names[k] for k in chooser.wanted]))
+    place = matrix.place
+    return replace(
+        matrix,
+        values=matrix.values[np.ix_(rows, cols)],
+        labels=(list(down[rows]), list(across[cols])),
+        notes=matrix.notes + chooser.account(),
+        place=place and (lambda i, j: place(rows[i], cols[j])),
+        beside=matrix.beside.iloc[rows],
+    )
+
+
+def _refuse_stack(matrix: Matrix, options: ReadOptions) -> None:
+    labels = pd.Series(matrix.labels[0])
+    recurs = (labels.duplicated(keep=False) & (labels != "")).to_numpy()
+    if 2 * recurs.sum() < len(labels):
+        return  # a slip, and not a stack
+    most, telling = labels[recurs].value_counts().max(), {}
+    for k in matrix.beside:
+        cells = pd.Series(spell_out(as_labels(matrix.beside[k])))[recurs]
+        if cells.groupby(labels[recurs]).nunique().max() > 1 and cells.nunique() <= most:
+            telling[k] = cells.unique().tolist()
+    if telling:
+        raise InputError(
+            f"The matrix has more than one row for {name_some(labels[recurs].unique(), 3)}, so it "
+            f"is a stack of several. {offer_where(telling, matrix.names, options)}"
+        )
+
+
+def _refuse_heading_rows(matrix: Matrix) -> None:
+    down, across = matrix.labels
+    is_node = np.isin(np.array(down, dtype=object), across)
+    if is_node.sum() < 2 or is_node.all() or not np.isnan(matrix.values[is_node]).all():
+        return
+    headings, others = (pd.unique(np.array(down, dtype=object)[x]) for x in (is_node, ~is_node))
+    raise InputError(
+        f"The rows {name_some(headings, 3)} have no values: each is a heading over rows labelled "
+        f"{name_some(others, 3)}. Move the headings into a column of their own, beside each of "
+        f"their rows, and delete the heading rows. Then keep one kind of row with {flag('where')}."
+    )
