@@ -1,7 +1,7 @@
 """The flags that say how to read a table, for every command that reads one."""
 
-from dataclasses import dataclass, fields
-from typing import Annotated, Any
+from dataclasses import fields, make_dataclass
+from typing import TYPE_CHECKING, Annotated, Any, get_type_hints
 
 from cyclopts import Parameter
 
@@ -10,21 +10,28 @@ from pymc_betagraph.tables.options import ReadOptions
 
 _Repeatable = Annotated[tuple[str, ...], Parameter(negative=(), show_default=False)]
 _WHERE = "Keep the rows with this value in this column, as in year=2019. It may be repeated."
+# Where Python takes any object, the command line takes text.
+_AS_TEXT = {
+    "where": (Annotated[_Repeatable, Parameter(help=_WHERE)], ()),
+    **dict.fromkeys(("drop", "missing", "covariates"), (_Repeatable, ())),
+    **dict.fromkeys(("pairs", "nodes"), (str | None, None)),
+}
 
 
-@dataclass(frozen=True, kw_only=True)
-class _Flags(ReadOptions):
-    __doc__ = ReadOptions.__doc__
-
-    where: Annotated[_Repeatable, Parameter(help=_WHERE)] = ()
-    drop: _Repeatable = ()
-    missing: _Repeatable = ()
-    covariates: _Repeatable = ()
-    pairs: str | None = None
-    nodes: str | None = None
+def _flags() -> type:
+    hints = get_type_hints(ReadOptions)
+    described = [
+        (f.name, *_AS_TEXT.get(f.name, (hints[f.name], f.default))) for f in fields(ReadOptions)
+    ]
+    return make_dataclass(
+        "Flags", described, namespace={"__doc__": ReadOptions.__doc__}, frozen=True, kw_only=True
+    )
 
 
-Reading = Annotated[_Flags | None, Parameter(name="*", group="Reading")]
+if TYPE_CHECKING:
+    Reading = Any
+else:
+    Reading = Annotated[_flags() | None, Parameter(name="*", group="Reading")]
 
 
 def reading_keywords(flags: Any) -> dict[str, Any]:
