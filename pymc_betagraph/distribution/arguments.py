@@ -10,11 +10,13 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Constant, Variable
 from pytensor.tensor import TensorVariable
 
-from pymc_betagraph.distribution.layout import Layout, edge_labels
+from pymc_betagraph.distribution.layout import Layout, columns_as_rows
 from pymc_betagraph.distribution.shapes import Shape, axis_length
 from pymc_betagraph.errors import InputError
-from pymc_betagraph.graph.graph import edge_list
+from pymc_betagraph.graph.graph import Graph, edge_index, edge_list
 from pymc_betagraph.graph.statistics import as_edge_set
+from pymc_betagraph.numerics.edges import EdgeSet
+from pymc_betagraph.numerics.jit import Floats
 
 
 def as_tensor(x: Any) -> TensorVariable:
@@ -33,12 +35,14 @@ def checked_offset(offset: Any, layout: Layout, shape: Shape) -> TensorVariable 
     else:
         wanted = (len(edge_list(layout.data, "An offset").rows),)
         form = "one value per edge, in the order of graph.to_pandas()"
-    offset = _numbers(offset, "offset")
+    offset = _numbers(_by_label(offset, layout), "offset")
     if layout.form == "matrix" and offset.ndim == 1:
         raise InputError(
             f"`offset` has one axis, but the variable is {form}. Pass such a matrix, or "
             "x[:, None] for a value per sender, or x[None, :] for one per receiver."
         )
+    if isinstance(offset, Constant) and offset.ndim < len(wanted):
+        offset = pt.constant(np.array(offset.data, ndmin=len(wanted)))
     offset = pt.atleast_Nd(offset, n=len(wanted))
     for axis, length in enumerate(wanted, -len(wanted)):
         found = axis_length(offset, axis)
@@ -47,8 +51,10 @@ def checked_offset(offset: Any, layout: Layout, shape: Shape) -> TensorVariable 
                 f"`offset` has {found:,} values along axis {axis}, where the variable has "
                 f"{length:,}. Pass {form}."
             )
-    if isinstance(offset, Constant):
-        _check_finite(offset.data, layout)
+    if isinstance(offset, Constant) and layout.form == "matrix":
+        _check_finite_matrix(offset.data, layout.edges)
+    elif isinstance(offset, Constant):
+        check_finite_edges(offset.data, layout.data)
     return offset
 
 
@@ -86,16 +92,42 @@ def _symbolic(x: Any, name: str) -> TensorVariable:
         raise InputError(f"`{name}` must be numbers or a PyTensor expression.") from None
 
 
-def _check_finite(offset: np.ndarray, layout: Layout) -> None:
-    core = 2 if layout.form == "matrix" else 1
-    wrong = ~np.isfinite(offset).reshape(-1, *offset.shape[-core:]).all(0)
-    if core == 2 and (layout.edges or wrong.shape[0] == wrong.shape[1] > 1):
-        shape = layout.edges.shape if layout.edges else wrong.shape
-        wrong = wrong & (as_edge_set(layout.edges, shape).toarray() > 0)
+def check_finite_edges(offset: Floats, graph: Graph) -> None:
+    """Refuse an offset, with the graph's edges last, that is not a number on each of them."""
+    wrong = ~np.isfinite(offset).reshape(-1, offset.shape[-1]).all(0)
     if wrong.any():
-        where = np.unravel_index(wrong.argmax(), wrong.shape)
-        edge = " → ".join(map(str, where)) if core == 2 else edge_labels(layout.data)[where[0]]
-        raise InputError(
-            f"`offset` is blank or infinite on the edge {edge}. Give every edge a finite offset, "
-            "or leave the edge out."
-        )
+        _refuse_edge(*edge_index(graph)[wrong.argmax()])
+
+
+def _check_finite_matrix(offset: Floats, edges: EdgeSet | None) -> None:
+    wrong = ~np.isfinite(offset).reshape(-1, *offset.shape[-2:]).all(0)
+    if edges or wrong.shape[0] == wrong.shape[1] > 1:
+        wrong = wrong & (as_edge_set(edges, edges.shape if edges else wrong.shape).toarray() > 0)
+    if wrong.any():
+        _refuse_edge(*np.unravel_index(wrong.argmax(), wrong.shape))
+
+
+def _refuse_edge(sender: Any, receiver: Any) -> None:
+    raise InputError(
+        f"`offset` is blank or infinite on the edge {sender} → {receiver}. Give every edge a "
+        "finite offset, or leave the edge out."
+    )
+
+
+def _by_label(offset: Any, layout: Layout) -> Any:
+    """Put a labelled offset in the order of the variable."""
+    if isinstance(offset, pd.DataFrame) and layout.form == "matrix":
+        return columns_as_rows(offset)
+    if isinstance(offset, pd.Series) and offset.index.nlevels == 2 and layout.form != "matrix":
+        wanted = edge_index(layout.data)
+        labels = [offset.index.get_level_values(k).astype(str) for k in (0, 1)]
+        offset = offset.set_axis(pd.MultiIndex.from_arrays(labels))
+        if not offset.index.equals(wanted):
+            if not offset.index.is_unique:
+                pair = " → ".join(offset.index[offset.index.duplicated()][0])
+                raise InputError(
+                    f"`offset` lists {pair} more than once. Give each pair one value, or pass an "
+                    "array in the order of graph.to_pandas()."
+                )
+            return offset.reindex(wanted)
+    return offset

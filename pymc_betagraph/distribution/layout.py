@@ -77,12 +77,17 @@ def edge_labels(graph: Graph) -> Any:
     return names.tolist()
 
 
+def columns_as_rows(matrix: pd.DataFrame) -> pd.DataFrame:
+    """With the columns in the order of the rows, if both name the same nodes."""
+    rows, columns = matrix.index.astype(str), matrix.columns.astype(str)
+    same = rows.is_unique and sorted(rows) == sorted(columns)
+    return matrix.iloc[:, columns.get_indexer(rows)] if same else matrix
+
+
 def concrete_matrix(observed: Any, edges: Any) -> tuple[Floats, EdgeSet | None]:
     """A user's matrix with zeros off the edges, and its edges. A NaN is a hole."""
     if isinstance(observed, pd.DataFrame):
-        rows, columns = observed.index.astype(str), observed.columns.astype(str)
-        if rows.is_unique and sorted(rows) == sorted(columns):
-            observed = observed.iloc[:, columns.get_indexer(rows)]
+        observed = columns_as_rows(observed)
     try:
         weights = np.ma.filled(np.ma.asarray(observed, dtype=float), np.nan)
     except (TypeError, ValueError) as error:

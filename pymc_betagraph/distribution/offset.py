@@ -32,7 +32,7 @@ At = tuple[Any, ...] | None
 
 @dataclass
 class Offset:
-    """The offset of edge e from i to j is Σ by_node[0][i] + Σ by_node[1][j] + slopes·terms + Σ rest.
+    """An edge from i to j has Σ by_node[0][i] + Σ by_node[1][j] + slopes·terms + Σ rest.
 
     `slopes` are vectors that together have one entry per term.
     """
@@ -195,7 +195,7 @@ def _factors(x: TensorVariable) -> tuple[list[TensorVariable], list[TensorVariab
 
 
 def _contracted(x: TensorVariable) -> tuple[TensorVariable | None, int]:
-    """The vector and its length, if x is constant data summed against it: `X @ beta` and its like."""
+    """The vector and its length, if x sums constant data against it, as `X @ beta` does."""
     length, summed = 0, False
     while x.owner and not (length and x.ndim == 1):
         op, inputs = getattr(x.owner.op, "core_op", x.owner.op), x.owner.inputs

@@ -13,10 +13,11 @@ from pytensor.graph.traversal import ancestors
 from pytensor.tensor import TensorVariable
 from scipy.optimize import minimize
 
+from pymc_betagraph.distribution.arguments import check_finite_edges
 from pymc_betagraph.distribution.observed import Observed, observed_graphs
 from pymc_betagraph.errors import InputError
-from pymc_betagraph.graph.graph import Graph
-from pymc_betagraph.inference.ml import MLResult, fit_ml, fitted
+from pymc_betagraph.graph.reverse import reverse_edges
+from pymc_betagraph.inference.ml import MLResult, fit_given_offset, fit_ml, fitted
 from pymc_betagraph.inference.space import Space
 from pymc_betagraph.numerics.jit import Bools, Floats
 
@@ -31,6 +32,9 @@ def ml_initvals(model: Any = None) -> dict[str, np.ndarray]:
     functions of other variables, those take the values that best match the estimate, weighted by
     its information, together with the prior. Nodes without an estimate start from the prior.
 
+    With rho, or an offset that has unknowns, there is no such estimate to match. The start then
+    climbs the likelihood itself, together with the prior.
+
     Parameters
     ----------
     model : pymc.Model, optional
@@ -44,24 +48,58 @@ def ml_initvals(model: Any = None) -> dict[str, np.ndarray]:
     if model is None and pm.Model.get_context(error_if_none=False) is None:
         raise InputError("Call ml_initvals() inside a `with model:` block, or pass the model.")
     space = Space(pm.modelcontext(model))
-    targets = [
-        target
-        for observed in observed_graphs(space.model)
-        for target in ml_targets(observed, [ml_through_op(g) for g in observed.graphs.flat])
-    ]
-    values = space.outputs(space.rvs)(matching_point(space, targets)[None])
+    targets, climbed = [], []
+    for observed in observed_graphs(space.model):
+        if _has_estimate(space.model, observed):
+            targets += ml_targets(observed, _estimates(space, observed, space.default))
+        else:
+            climbed.append(observed)
+    values = space.outputs(space.rvs)(matching_point(space, targets, climbed)[None])
     return {rv.name: np.array(value[0]) for rv, value in zip(space.rvs, values, strict=True)}
 
 
-def ml_through_op(graph: Graph, correct_bias: bool = False) -> MLResult:
-    """The ML estimate, from the solver that the Op wraps."""
-    return fit_ml(graph, correct_bias=correct_bias)
-
-
 def own_start(space: Space, observed: Observed, **options: Any) -> tuple[MLResult, Floats]:
-    """The ML estimate for a user's model of one graph, and the point that matches it."""
-    ml = fit_ml(observed.graphs.item(), **options)
-    return ml, matching_point(space, ml_targets(observed, [ml]))
+    """The ML estimate for a user's model of one graph, and the point to start from.
+
+    The estimate takes the offset as known, at its value there, and leaves rho out.
+    """
+    if observed.rho is not None:
+        reverse_edges(observed.graphs.item())  # refuses now what LOO would refuse after sampling
+    if _has_estimate(space.model, observed):
+        [ml] = _estimates(space, observed, space.default, **options)
+        return ml, matching_point(space, ml_targets(observed, [ml]))
+    point = matching_point(space, [], [observed])
+    return _estimates(space, observed, point, **options)[0], point
+
+
+def _parents(model: Any, *variables: TensorVariable | None) -> list[TensorVariable]:
+    """The free variables that these are computed from."""
+    found = set(ancestors([x for x in variables if x is not None], blockers=model.free_RVs))
+    return [rv for rv in model.free_RVs if rv in found]
+
+
+def _has_estimate(model: Any, observed: Observed) -> bool:
+    """Whether a and b are the graph's only unknowns."""
+    return observed.rho is None and not _parents(model, observed.offset)
+
+
+def _estimates(space: Space, observed: Observed, point: Floats, **options: Any) -> list[MLResult]:
+    """The ML estimate of each graph in the batch, given its offset at a point."""
+    graphs = observed.graphs.flat
+    if observed.offset is None:
+        return [fit_ml(graph, **options) for graph in graphs]
+    offsets = _offsets(space, observed, point)
+    return [fit_given_offset(*both, **options) for both in zip(graphs, offsets, strict=True)]
+
+
+def _offsets(space: Space, observed: Observed, point: Floats) -> Floats:
+    """By graph and edge."""
+    with np.errstate(all="ignore"):
+        [values] = space.outputs([observed.offset])(point[None])
+    offsets = np.array(values, dtype=float).reshape(observed.graphs.size, -1)
+    for graph, offset in zip(observed.graphs.flat, offsets, strict=True):
+        check_finite_edges(offset, graph)
+    return offsets
 
 
 def log_estimate(ml: MLResult) -> tuple[Floats, Floats]:
@@ -90,8 +128,10 @@ def is_direct(model: Any, parameter: TensorVariable) -> bool:
     )
 
 
-def matching_point(space: Space, targets: Sequence[Target]) -> Floats:
-    """The point that best matches the targets together with the prior."""
+def matching_point(
+    space: Space, targets: Sequence[Target], climbed: Sequence[Observed] = ()
+) -> Floats:
+    """The point that best suits the targets, the likelihood of `climbed`, and the prior."""
     model, point = space.model, space.default.copy()
     movable = space.coordinates([rv for rv in space.rvs if rv.dtype.startswith("float")])
     for parameter, logs, weights in targets:
@@ -106,16 +146,24 @@ def matching_point(space: Space, targets: Sequence[Target]) -> Floats:
     if not movable.any():
         return point
 
-    parameters = model.replace_rvs_by_values([parameter for parameter, _, _ in targets])
+    matched = [parameter for parameter, _, _ in targets]
     misfit = -model.varlogp - model.potentiallogp
-    for parameter, (_, logs, weights) in zip(parameters, targets, strict=True):
-        misfit += 0.5 * (weights * (pt.log(parameter) - logs) ** 2).sum()
+    for x, (_, logs, weights) in zip(model.replace_rvs_by_values(matched), targets, strict=True):
+        misfit += 0.5 * (weights * (pt.log(x) - logs) ** 2).sum()
+    for observed in climbed:
+        misfit -= model.logp([observed.rv])
+        if observed.offset is not None:
+            _offsets(space, observed, point)  # names an edge whose covariate is blank
     objective = space.with_gradient(misfit)
 
+    # Until the offset is about right, the shapes would make up for it.
+    shapes = space.coordinates(
+        _parents(model, *matched, *(x for o in climbed for x in (o.a, o.b, o.rho)))
+    )
+    shifts = space.coordinates(_parents(model, *(observed.offset for observed in climbed)))
     # Moved together with the nodes, the scale of a centred hierarchy could collapse to zero.
-    inputs = set(ancestors(parameters))
-    near = space.coordinates([rv for rv in space.rvs if model.rvs_to_values[rv] in inputs])
-    rounds = [near, ~near, near] if (movable & ~near).any() else [near]
+    near = shapes | shifts
+    rounds = [shifts & ~shapes, near, *([~near, near] if (movable & ~near).any() else [])]
     for chosen in rounds:
         _minimise(objective, point, chosen & movable)
     return point
