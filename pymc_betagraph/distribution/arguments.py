@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Constant, Variable
 from pytensor.tensor import TensorVariable
 
+from pymc_betagraph.distribution.labels import own_dims
 from pymc_betagraph.distribution.layout import Layout, columns_as_rows
 from pymc_betagraph.distribution.shapes import Shape, axis_length
 from pymc_betagraph.errors import InputError
@@ -21,8 +22,7 @@ from pymc_betagraph.numerics.jit import Floats
 
 def as_tensor(x: Any) -> TensorVariable:
     """A plain tensor, also of a variable from `pymc.dims`."""
-    named = isinstance(x, Variable) and hasattr(x.type, "dims")
-    return pt.as_tensor_variable(x.values if named else x)
+    return pt.as_tensor_variable(x if own_dims(x) is None else x.values)
 
 
 def checked_offset(offset: Any, layout: Layout, shape: Shape) -> TensorVariable | None:

@@ -11,13 +11,12 @@ from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
 from pymc_betagraph.compat.internals import convert_dims, convert_shape, rv_size_is_none
-from pymc_betagraph.distribution import density, shapes  # noqa: F401  (density registers itself)
+from pymc_betagraph.distribution import density, labels, shapes  # noqa: F401  (density registers)
 from pymc_betagraph.distribution.arguments import as_tensor, checked_offset, checked_rho
 from pymc_betagraph.distribution.layout import (
     Layout,
     check_matrix_rank,
     concrete_matrix,
-    edge_labels,
     graph_value,
     matrix_edges,
 )
@@ -100,16 +99,20 @@ class BetaGraph(pm.Continuous):
                 raise InputError("A Graph or Statistics brings its own edges. Leave `edges` out.")
             claim = {"observed": observed.statistics.edges.shape}
             a, b = _sized(a, b, claim)[0]
-            shapes.check_node_order(model, a, b, observed)
+            labels.check_node_order(model, a, b, observed)
             layout = Layout.of_graph(observed)
             if layout.form == "vector":
-                dims = _edge_dims(model, name, dims, observed)
+                dims = labels.edge_dims(model, name, dims, observed)
             observed = graph_value(observed)
         else:
             claims = _stated_shape(kwargs.get("shape"))
             if dims is not None and len(dims) > 1:
                 claims |= _stated_shape([model.dim_lengths.get(dim) for dim in dims], "dims")
+            offset = labels.along(offset, labels.matrix_dims(dims, observed))
+            if rho is not None:
+                labels.check_one_side(*labels.matrix_labels(model, dims, a, b))
             if isinstance(observed, Variable):
+                observed = as_tensor(labels.along(observed, dims))
                 check_matrix_rank(observed.ndim)
                 claims["observed"] = (
                     shapes.axis_length(observed, -2),
@@ -133,7 +136,14 @@ class BetaGraph(pm.Continuous):
 
     @classmethod
     def dist(
-        cls, a: Any, b: Any, *, offset: Any = None, rho: Any = None, edges: Any = None, **kwargs: Any
+        cls,
+        a: Any,
+        b: Any,
+        *,
+        offset: Any = None,
+        rho: Any = None,
+        edges: Any = None,
+        **kwargs: Any,
     ) -> Any:
         """An unnamed variable in the matrix form, for `pm.draw` and `pm.logp`."""
         a, b = as_tensor(a), as_tensor(b)
@@ -186,19 +196,3 @@ def _as_matrix(
     (a, b), (n, m) = _sized(a, b, claims)
     shape: Any = n or m, m or n
     return a, b, Layout("matrix", matrix_edges(edges, shape)), shape
-
-
-def _edge_dims(model: Any, name: str, dims: Any, graph: Graph) -> tuple[str, ...]:
-    """The vector form's one dimension, labelled unless the user has defined it."""
-    dims = dims or (f"{name}_edge",)
-    if len(dims) != 1:
-        raise InputError(
-            f"With a Graph the variable has one weight per edge, so one dimension, not {dims}."
-        )
-    if dims[0] not in model.dim_lengths:
-        model.add_coord(dims[0], edge_labels(graph))
-    elif shapes.present_value(model.dim_lengths[dims[0]]) != graph.n_edges:
-        raise InputError(
-            f"The dimension {dims[0]!r} must have one entry per edge: {graph.n_edges}."
-        )
-    return dims

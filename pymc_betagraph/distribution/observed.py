@@ -9,13 +9,13 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from pymc_betagraph.distribution.labels import matrix_labels
 from pymc_betagraph.distribution.layout import Layout, check_weights, graph_value
 from pymc_betagraph.distribution.random import BetaGraphRV
 from pymc_betagraph.distribution.shapes import (
     INTERPRETED,
     agreed_shape,
     axis_length,
-    node_labels,
 )
 from pymc_betagraph.errors import InputError, name_some
 from pymc_betagraph.graph.graph import Graph, graph_from_edges
@@ -78,7 +78,10 @@ def _read(model: Any, rv: TensorVariable) -> Observed:
     agreed_shape({**own, "observed": shape})
     mask = as_edge_set(layout.edges, shape).toarray() > 0
     check_weights(value, mask)
-    labels = _labels(model, rv, (a, b), shape)
+    senders, receivers = matrix_labels(model, model.named_vars_to_dims.get(rv.name), a, b)
+    if rho is not None:
+        senders = receivers = senders or receivers
+    labels = senders or range(shape[0]), receivers or range(shape[1])
     batch = np.broadcast_shapes(
         *([axis_length(x, k) or 1 for k in range(x.ndim - 1)] for x in (a, b))
     )
@@ -110,13 +113,3 @@ def _with_value(layout: Layout, value: Floats) -> Graph:
     return graph_from_edges(
         *layout.ends, value, labels, limits=graph.limits, bipartite=graph.bipartite
     )
-
-
-def _labels(model: Any, rv: TensorVariable, parameters: Any, shape: Any) -> tuple[Any, Any]:
-    """The nodes' names: the coordinates of a and b, else those of the matrix, else numbers."""
-    dims = model.named_vars_to_dims.get(rv.name, (None, None))[-2:]
-    senders, receivers = (
-        node_labels(model, parameter) or model.coords.get(dim) or range(size)
-        for parameter, dim, size in zip(parameters, dims, shape, strict=True)
-    )
-    return senders, receivers

@@ -1,8 +1,7 @@
-"""Sizes and labels, checked while the model is built and not inside the sampler."""
+"""Sizes, checked while the model is built and not inside the sampler."""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
 from typing import Any
 
 import pytensor.tensor as pt
@@ -13,7 +12,6 @@ from pytensor.tensor import TensorVariable
 
 from pymc_betagraph.compat.internals import constant_fold
 from pymc_betagraph.errors import InputError
-from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.numerics.edges import EdgeSet
 from pymc_betagraph.ops.base import LengthCheck
 
@@ -81,23 +79,3 @@ def with_fixed_nodes(a: Any, b: Any, edges: EdgeSet | None) -> tuple[Any, Any]:
 
 def _with_length(x: TensorVariable, length: int) -> TensorVariable:
     return pt.specify_shape(x, (*[None] * (x.ndim - 1), length))
-
-
-def node_labels(model: Any, parameter: TensorVariable) -> Sequence[Any] | None:
-    """The coordinates of a parameter's last axis, if it is a named variable that has them."""
-    dims = model.named_vars_to_dims.get(parameter.name)
-    return model.coords.get(dims[-1]) if dims else None
-
-
-def check_node_order(model: Any, a: TensorVariable, b: TensorVariable, graph: Graph) -> None:
-    """Refuse parameters whose coordinates name the graph's nodes in another order."""
-    for name, parameter, side in (("a", a, "senders"), ("b", b, "receivers")):
-        given = [str(label) for label in node_labels(model, parameter) or ()]
-        wanted = getattr(graph, side).tolist() if given else []
-        if given != wanted and sorted(given) == sorted(wanted):
-            k = next(k for k, label in enumerate(given) if label != wanted[k])
-            raise InputError(
-                f"The coordinates of `{name}` are in another order than the graph's {side}: "
-                f"position {k} is {given[k]!r} in the model and {wanted[k]!r} in the graph. "
-                f"Use graph.{side} as the coordinates."
-            )

@@ -14,6 +14,7 @@ from pytensor.tensor import TensorVariable
 from scipy.optimize import minimize
 
 from pymc_betagraph.distribution.arguments import check_finite_edges
+from pymc_betagraph.distribution.labels import as_given
 from pymc_betagraph.distribution.observed import Observed, observed_graphs
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.reverse import reverse_edges
@@ -122,10 +123,11 @@ def ml_targets(observed: Observed, estimates: Sequence[MLResult]) -> list[Target
 
 def is_direct(model: Any, parameter: TensorVariable) -> bool:
     """Whether the parameter is a free variable that the sampler moves in logs, or as it is."""
-    return parameter in model.free_RVs and (
-        model.rvs_to_transforms[parameter] is None
-        or isinstance(model.rvs_to_transforms[parameter], type(transforms.log))
-    )
+    if parameter not in model.free_RVs:
+        return False
+    transform = model.rvs_to_transforms[parameter]
+    # By name, since `pymc.dims` has a class of its own.
+    return transform is None or type(transform).__name__ == type(transforms.log).__name__
 
 
 def matching_point(
@@ -134,8 +136,9 @@ def matching_point(
     """The point that best suits the targets, the likelihood of `climbed`, and the prior."""
     model, point = space.model, space.default.copy()
     movable = space.coordinates([rv for rv in space.rvs if rv.dtype.startswith("float")])
-    for parameter, logs, weights in targets:
-        shared = sum(other is parameter for other, _, _ in targets) > 1
+    for tensor, logs, weights in targets:
+        parameter = as_given(tensor)
+        shared = sum(as_given(other) is parameter for other, _, _ in targets) > 1
         if is_direct(model, parameter) and not shared:
             where = space.slices[parameter]
             if point[where].size == logs.size:
