@@ -40,7 +40,7 @@ def along(x: Any, dims: Any) -> Any:
     if len(set(dims)) < len(dims) or not set(own) <= set(dims):
         raise InputError(
             f"An argument has the dimensions {own}, which do not tell its place in the "
-            f"BetaGraph's {tuple(dims)}. Give senders and receivers a dimension each, and use those."
+            f"BetaGraph's {tuple(dims)}. Give senders and receivers a dimension each."
         )
     first = min(dims.index(dim) for dim in own)
     axes = [own.index(dim) if dim in own else "x" for dim in dims[min(first, len(dims) - 2) :]]

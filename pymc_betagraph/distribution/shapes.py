@@ -7,7 +7,9 @@ from typing import Any
 import pytensor.tensor as pt
 from pytensor.compile.mode import Mode
 from pytensor.graph.basic import Variable
-from pytensor.graph.traversal import explicit_graph_inputs
+from pytensor.graph.replace import clone_replace
+from pytensor.graph.rewriting.utils import rewrite_graph
+from pytensor.graph.traversal import ancestors, explicit_graph_inputs
 from pytensor.tensor import TensorVariable
 
 from pymc_betagraph.compat.internals import constant_fold
@@ -24,11 +26,18 @@ Shape = tuple[int | None, int | None]
 def present_value(length: Any) -> int | None:
     """A length as the model's data and coordinates now stand, or None if it is purely symbolic."""
     if isinstance(length, Variable):
-        [length] = constant_fold([length], raise_not_constant=False)
+        [length] = constant_fold([_without_dims(length)], raise_not_constant=False)
     if isinstance(length, Variable):
         unknown = any(True for _ in explicit_graph_inputs(length))
         return None if unknown else int(length.eval(mode=INTERPRETED))
     return int(length)
+
+
+def _without_dims(length: Variable) -> Variable:
+    """The Ops of `pymc.dims` do not know their shapes, and would be run to find them."""
+    if not any(hasattr(x.type, "dims") for x in ancestors([length])):
+        return length
+    return rewrite_graph(clone_replace(length), include=("lower_xtensor",), clone=False)
 
 
 def axis_length(x: TensorVariable, axis: int) -> int | None:

@@ -41,7 +41,9 @@ def test_under_flat_priors_the_start_is_scipys_maximum(regime):
     def misfit(x):
         return -scipy_logp(w, *np.exp(x[:2, None]) * np.ones(N), x[2] * X - 6, np.tanh(x[3]))
 
-    best = optimize.minimize(misfit, [np.log(a[0]), np.log(b[0]), -0.8, 0.7])
+    truth = np.array([np.log(a[0]), np.log(b[0]), -0.8, 0.7])
+    simplex = {"initial_simplex": truth + 0.01 * np.eye(5, 4)}
+    best = optimize.minimize(misfit, truth, method="Nelder-Mead", options=simplex)
     assert misfit(start) == pytest.approx(best.fun, abs=0.01)
 
 
