@@ -16,7 +16,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_betagraph.numerics.jit import Floats, Ints, kernel, summing_kernel
+from pymc_betagraph.numerics.jit import Floats, Ints, kernel, subroutine, summing_subroutine
 from pymc_betagraph.numerics.logarithm import split
 
 TERMS = 18  # a multiple of 6: the loops take two or three degrees at a time, unchecked
@@ -74,7 +74,7 @@ class Block(NamedTuple):
     weights: Floats
 
 
-@kernel
+@subroutine
 def _group(x: Floats, inside: Ints) -> Side:
     lowest = highest = 0
     for i in range(len(x)):
@@ -113,7 +113,7 @@ def make_block(a: Floats, b: Floats, row_in: Ints, col_in: Ints) -> Block:
 
 # The next two take three degrees at a time, since their loops are too short to start often.
 # Unsigned positions spare the check for a negative index, which keeps a loop from vectorising.
-@summing_kernel
+@summing_subroutine
 def _add_rows(moments: Floats, table: int, offset: int, out: Floats) -> None:
     """Add Σ_d moments_d table[d, offset + k] to each out_k that the table covers."""
     for d in range(0, TERMS, 3):
@@ -127,7 +127,7 @@ def _add_rows(moments: Floats, table: int, offset: int, out: Floats) -> None:
             )
 
 
-@summing_kernel
+@summing_subroutine
 def _project(density: Floats, offset: int, series: Floats) -> None:
     """Set series_d to Σ_k density_k table[d, offset + k], over the k that the table covers."""
     for d in range(0, TERMS, 3):
@@ -140,7 +140,7 @@ def _project(density: Floats, offset: int, series: Floats) -> None:
         series[d], series[d + 1], series[d + 2] = first, second, third
 
 
-@summing_kernel
+@summing_subroutine
 def _add_moments(places: Floats, older: Floats, newer: Floats, moments: Floats) -> None:
     """Add Σ_i weight_i T_d(place_i) to each moment. `newer` comes in holding the weights."""
     for i in range(len(places)):
@@ -157,8 +157,8 @@ def _add_moments(places: Floats, older: Floats, newer: Floats, moments: Floats) 
         moments[d + 1] += odd
 
 
-@kernel
-def spectrum(block: Block, side: Side, weights: Floats, complement: bool) -> Floats:
+@subroutine
+def _spectrum(block: Block, side: Side, weights: Floats, complement: bool) -> Floats:
     """Σ_i weights_i exp(-x_i t) at each t, or the same of 1 - exp(-x_i t). No weights means 1."""
     size = len(block.t)
     result = np.zeros(size)
@@ -185,9 +185,16 @@ def spectrum(block: Block, side: Side, weights: Floats, complement: bool) -> Flo
     return result
 
 
-@kernel
-def add_integrals(block: Block, side: Side, density: Floats, out: Floats) -> None:
-    """Add Σ_k density_k exp(-x_i t_k) to `out` at each of the side's nodes."""
+@subroutine
+def _add_integrals(
+    block: Block, side: Side, other: Floats, order: int, scale: float, out: Floats
+) -> None:
+    """Add scale * ∫ exp(-x_i t) other(t) t**(order - 1) / (1 - exp(-t)) dt to each out_i."""
+    density = np.empty(len(other))
+    for k in range(len(other)):
+        t = block.t[k]
+        density[k] = scale * block.weights[k] * other[k] * (t / block.saturation[k])
+        density[k] *= t if order == 2 else 1.0
     series, values = np.empty(TERMS), np.empty(_CHUNK)
     for group in range(len(side.starts) - 1):
         begin, end = side.starts[group], side.starts[group + 1]
@@ -209,13 +216,22 @@ def add_integrals(block: Block, side: Side, density: Floats, out: Floats) -> Non
 
 
 @kernel
-def add_polygamma_sums(
-    block: Block, side: Side, other: Floats, order: int, scale: float, out: Floats
-) -> None:
-    """Add scale * ∫ exp(-x_i t) other(t) t**(order - 1) / (1 - exp(-t)) dt to `out`."""
-    density = np.empty(len(other))
-    for k in range(len(other)):
-        t = block.t[k]
-        density[k] = scale * block.weights[k] * other[k] * (t / block.saturation[k])
-        density[k] *= t if order == 2 else 1.0
-    add_integrals(block, side, density, out)
+def add_block_sums(
+    block: Block, n: int, weights: Floats, order: int, scale: float, out: Floats
+) -> float:
+    """Add `scale` times each node's sum over the block to `out`, whose first `n` are senders.
+
+    Without weights the terms are those of `first_order` or `second_order`, and Σ ln B is
+    returned. With weights, at order 2, they are ψ′(a_i + b_j) times the other end's weight.
+    """
+    plain = len(weights) == 0
+    of_a = _spectrum(block, block.senders, weights[:n], plain)
+    of_b = _spectrum(block, block.receivers, weights[n:], plain)
+    _add_integrals(block, block.senders, of_b, order, scale, out[:n])
+    _add_integrals(block, block.receivers, of_a, order, scale, out[n:])
+    # ln B(a, b) = ∫ [s - (1 - exp(-a t)) (1 - exp(-b t)) / s] dt / t, with s = 1 - exp(-t).
+    area, value = len(block.senders.nodes) * len(block.receivers.nodes), 0.0
+    for k in range(len(block.t)):
+        s = block.saturation[k]
+        value += block.weights[k] * (area * s - of_a[k] * (of_b[k] / s))
+    return scale * value

@@ -8,7 +8,11 @@ import numpy as np
 from scipy import sparse
 
 from pymc_betagraph.numerics.edges import Censored, EdgeSet, Pairs
-from pymc_betagraph.numerics.jit import Ints, kernel
+from pymc_betagraph.numerics.jit import Ints, steering
+
+# Up to these sizes the solver lists every pair. That costs it a few milliseconds, and spares a
+# new installation seconds of compiling the block's kernels.
+MOST_LISTED_PAIRS, _MOST_LISTED_CELLS = 8_000, 16_000
 
 
 class Components(NamedTuple):
@@ -49,6 +53,12 @@ def split_components(edges: EdgeSet, censored: Censored) -> Components:
     censored = Censored(*(part[kept] for part in censored))  # type: ignore[arg-type]
     in_block = np.concatenate([pairs.row_in, pairs.col_in])
     label = _labels(active, in_block, n, pairs, censored)
+    if pairs.base and n * m <= _MOST_LISTED_CELLS:
+        dense = edges.toarray()
+        if np.count_nonzero(dense) <= MOST_LISTED_PAIRS:
+            rows, cols = np.nonzero(dense)
+            pairs = pairs._replace(base=0, rows=rows, cols=cols, counts=dense[rows, cols])
+            in_block[:] = 0
 
     nodes = np.flatnonzero(active)
     nodes = nodes[np.argsort(label[nodes], kind="stable")]
@@ -105,7 +115,7 @@ def _labels(active: np.ndarray, in_block: Ints, n: int, pairs: Pairs, censored: 
     return label
 
 
-@kernel
+@steering
 def component(parts: Components, index: int) -> Component:
     """Cut one component out."""
     start, middle = parts.node_starts[index], parts.receiver_starts[index]

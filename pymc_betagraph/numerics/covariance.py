@@ -41,7 +41,7 @@ def variances(theta: Floats, parts: Components) -> Floats:
     for local, part in estimated(theta, parts):
         info = information(local, part.pairs, part.censored)
         scaled = _dense_inverse(local, info)[0] if is_exact(part) else _approximate_inverse(info)
-        result[part.nodes] = scaled / info.diagonal
+        result[part.nodes] = scaled / info.entries.diagonal
     return result
 
 
@@ -52,9 +52,9 @@ def first_order_bias(theta: Floats, parts: Components) -> Floats:
     slope = np.full(len(theta), np.nan)
     for local, part in estimated(theta, parts):
         info = information(local, part.pairs, part.censored)
-        n, pairs, root = len(part.pairs.row_in), part.pairs, np.sqrt(info.diagonal)
+        n, pairs, root = len(part.pairs.row_in), part.pairs, np.sqrt(info.entries.diagonal)
         diagonal, between = _dense_inverse(local, info)
-        variance = diagonal / info.diagonal
+        variance = diagonal / info.entries.diagonal
         counts = pairs.base * np.outer(pairs.row_in, pairs.col_in)
         counts[pairs.rows, pairs.cols] += pairs.counts
         rows, cols = np.nonzero(counts)
@@ -90,16 +90,15 @@ def _dense_inverse(theta: Floats, info: Information) -> tuple[Floats, Floats]:
 
     That matrix is [[1, -B], [-Bᵀ, 1]], so only the smaller side's Schur complement is inverted.
     """
-    pairs, censored, n = info.pairs, info.censored, len(info.pairs.row_in)
+    pairs, entries, n = info.pairs, info.entries, len(info.pairs.row_in)
     cross = np.zeros((n, len(theta) - n))
     if pairs.base:
         terms = np.empty((3, cross.shape[1]))
         for i in np.flatnonzero(pairs.row_in):
             pair_terms(np.full(cross.shape[1], theta[i]), theta[n:], 2, terms)
             cross[i] = pairs.base * pairs.col_in * terms[0]
-    cross[pairs.rows, pairs.cols] += info.cross
-    np.add.at(cross, (censored.rows, censored.cols), info.censored_cross)
-    root = np.sqrt(info.diagonal)
+    np.add.at(cross.reshape(-1), entries.rows * cross.shape[1] + entries.cols, entries.cross)
+    root = np.sqrt(info.entries.diagonal)
     cross /= root[:n, None]
     cross /= root[n:]
     wide = cross if n <= cross.shape[1] else cross.T
@@ -113,14 +112,14 @@ def _dense_inverse(theta: Floats, info: Information) -> tuple[Floats, Floats]:
 
 def _approximate_inverse(info: Information) -> Floats:
     """The scaled inverse's diagonal from B's leading singular vectors and the mass of the rest."""
-    size, root = len(info.diagonal), np.sqrt(info.diagonal)
+    size, root = len(info.entries.diagonal), np.sqrt(info.entries.diagonal)
     values, vectors = extreme_eigenpairs(
         lambda v: multiply(info, v / root) / root, size, _OUTLIERS, "SA"
     )
     squares, shares = (1 - values) ** 2, 2 * vectors**2
     rest = np.clip(_local_mass(info, root) - shares @ squares, 0, squares.min(initial=0.99))
     inverse = 1 / (1 - rest) + shares @ (squares / (1 - squares))
-    if len(info.pairs.rows) + len(info.censored.rows) > size:
+    if len(info.entries.rows) > size:
         _spot_check(info, inverse)
     return inverse
 
@@ -132,9 +131,8 @@ def _local_mass(info: Information, root: Floats) -> Floats:
     A block is of low rank to within 1/n, so it adds nothing here.
     """
     n, size = len(info.pairs.row_in), len(root)
-    rows = np.concatenate([info.pairs.rows, info.censored.rows])
-    cols = n + np.concatenate([info.pairs.cols, info.censored.cols])
-    entries = (np.concatenate([info.cross, info.censored_cross]) / (root[rows] * root[cols])) ** 2
+    rows, cols = info.entries.rows, n + info.entries.cols
+    entries = (info.entries.cross / (root[rows] * root[cols])) ** 2
     to_rows, to_cols, mass = entries, entries, np.zeros(size)
     for _ in range(100):
         previous, mass = mass, np.bincount(rows, to_rows, size) + np.bincount(cols, to_cols, size)
@@ -151,7 +149,7 @@ def _spot_check(info: Information, inverse: Floats) -> None:
     worst = 0.0
     for k in (*np.argsort(inverse)[-_SPOTS:], *np.linspace(0, size - 1, _SPOTS).astype(int)):
         column = conjugate_gradients(info, np.eye(1, size, k)[0], 1e-4)[0]
-        worst = max(worst, abs(np.sqrt(inverse[k] / (column[k] * info.diagonal[k])) - 1))
+        worst = max(worst, abs(np.sqrt(inverse[k] / (column[k] * info.entries.diagonal[k])) - 1))
     if worst > 0.01:
         warn(
             f"The standard errors of a graph this large are approximate, and at {2 * _SPOTS} "

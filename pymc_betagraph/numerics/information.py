@@ -6,27 +6,34 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_betagraph.numerics.block import Block, add_polygamma_sums, make_block, spectrum
+from pymc_betagraph.numerics.block import Block, add_block_sums, make_block
 from pymc_betagraph.numerics.censoring import censored_terms
 from pymc_betagraph.numerics.edges import Censored, Pairs
-from pymc_betagraph.numerics.jit import Floats, Ints, as_bool, as_int, inline, kernel
+from pymc_betagraph.numerics.jit import Floats, Ints, as_int, inline, kernel, steering
 from pymc_betagraph.numerics.partition import node_sums
+
+
+class Entries(NamedTuple):
+    """A symmetric matrix: its diagonal, and minus its entries at the listed pairs."""
+
+    n_senders: int
+    diagonal: Floats
+    rows: Ints
+    cols: Ints
+    cross: Floats
 
 
 class Information(NamedTuple):
     """Minus the log-likelihood's Hessian at one point.
 
-    Off the diagonal, an entry is minus the sum of the block's ψ′(a_i + b_j), `cross` for the
-    listed `pairs`, and `censored_cross` for the `censored` ones.
+    It is `entries`, which cover the censored pairs too, less ψ′(a_i + b_j) for each time that a
+    pair counts in the block. Where `block` is None, the kernels compile without its code.
     """
 
-    diagonal: Floats
+    entries: Entries
     preconditioner: Floats  # the diagonal without censored pairs, which is always positive
-    block: Block
+    block: Block | None
     pairs: Pairs
-    cross: Floats
-    censored: Censored
-    censored_cross: Floats
 
 
 @kernel
@@ -43,69 +50,94 @@ def censored_terms_at(theta: Floats, n: int, censored: Censored) -> Floats:
 
 
 @kernel
+def add_at_ends(censored: Censored, n: int, of_a: Floats, of_b: Floats, out: Floats) -> None:
+    """Add a term for each censored pair to its sender's entry, and one to its receiver's."""
+    for k in range(len(censored.rows)):
+        out[censored.rows[k]] += of_a[k]
+        out[n + censored.cols[k]] += of_b[k]
+
+
+@steering
 def information(theta: Floats, pairs: Pairs, censored: Censored) -> Information:
     """Prepare the information at `theta`, so that each product costs little."""
-    n = len(pairs.row_in)
-    sums = node_sums(theta, pairs, as_int(2))
-    diagonal = sums.by_node.copy() if len(censored.rows) else sums.by_node
-    terms = censored_terms_at(theta, n, censored)
-    for k in range(len(censored.rows)):
-        diagonal[censored.rows[k]] -= terms[3, k]
-        diagonal[n + censored.cols[k]] -= terms[5, k]
+    n, sums = len(pairs.row_in), node_sums(theta, pairs, as_int(2))
     pairs = sums.pairs
-    size = len(theta) if pairs.base else 0
-    block = make_block(theta[: min(n, size)], theta[n:size], pairs.row_in, pairs.col_in)
-    return Information(diagonal, sums.by_node, block, pairs, sums.cross, censored, terms[4])
+    diagonal, rows, cols, cross = sums.by_node, pairs.rows, pairs.cols, sums.cross
+    if len(censored.rows):
+        terms, diagonal = censored_terms_at(theta, n, censored), -diagonal
+        add_at_ends(censored, n, terms[3], terms[5], diagonal)
+        diagonal, cross = -diagonal, np.concatenate((cross, terms[4]))
+        rows, cols = np.concatenate((rows, censored.rows)), np.concatenate((cols, censored.cols))
+    block = make_block(theta[:n], theta[n:], pairs.row_in, pairs.col_in) if pairs.base else None
+    return Information(Entries(n, diagonal, rows, cols, cross), sums.by_node, block, pairs)
 
 
-@inline
-def _subtract_listed(rows: Ints, cols: Ints, cross: Floats, n: int, v: Floats, out: Floats) -> None:
+@steering
+def multiply(info: Information, v: Floats) -> Floats:
+    """The information times `v`."""
+    out = np.empty(len(v))
+    _multiply_into(info.entries, info.block, info.pairs.base, v, out)
+    return out
+
+
+@steering
+def conjugate_gradients(info: Information, rhs: Floats, rtol: float) -> tuple[Floats, bool]:
+    """Solve information @ x = rhs, and say whether the residual fell by the factor `rtol`."""
+    work, scale = np.zeros((4, len(rhs))), info.preconditioner
+    solved = _solve_into(info.entries, info.block, info.pairs.base, scale, rhs, rtol, work)
+    return work[0], solved
+
+
+@kernel
+def _multiply_into(
+    entries: Entries, block: Block | None, base: int, v: Floats, out: Floats
+) -> None:
+    n, rows, cols, cross = entries.n_senders, entries.rows, entries.cols, entries.cross
+    for k in range(len(v)):
+        out[k] = entries.diagonal[k] * v[k]
+    if block is not None:
+        add_block_sums(_present(block), n, v, as_int(2), -float(base), out)
     for k in range(len(cross)):
         out[rows[k]] -= cross[k] * v[n + cols[k]]
         out[n + cols[k]] -= cross[k] * v[rows[k]]
 
 
-@kernel
-def multiply(info: Information, v: Floats) -> Floats:
-    """The information times `v`."""
-    return _multiply_into(info, v, np.empty(len(v)))
+@inline
+def _present(block: Block) -> Block:
+    """Drop "or None" from the type, which would compile the block's kernels a second time."""
+    return Block(
+        block.senders, block.receivers, block.first, block.t, block.saturation, block.weights
+    )
 
 
 @kernel
-def _multiply_into(info: Information, v: Floats, out: Floats) -> Floats:
-    pairs, block, n = info.pairs, info.block, len(info.pairs.row_in)
-    for k in range(len(v)):
-        out[k] = info.diagonal[k] * v[k]
-    if pairs.base:
-        order, scale = as_int(2), -float(pairs.base)
-        of_a = spectrum(block, block.senders, v[:n], as_bool(False))
-        of_b = spectrum(block, block.receivers, v[n:], as_bool(False))
-        add_polygamma_sums(block, block.senders, of_b, order, scale, out[:n])
-        add_polygamma_sums(block, block.receivers, of_a, order, scale, out[n:])
-    _subtract_listed(pairs.rows, pairs.cols, info.cross, n, v, out)
-    _subtract_listed(info.censored.rows, info.censored.cols, info.censored_cross, n, v, out)
-    return out
-
-
-@kernel
-def conjugate_gradients(info: Information, rhs: Floats, rtol: float) -> tuple[Floats, bool]:
-    """Solve information @ x = rhs, and say whether the residual fell by the factor `rtol`."""
-    size, scale = len(rhs), info.preconditioner
-    x, residual, direction = np.zeros(size), rhs.copy(), np.empty(size)
-    product, norm = np.empty(size), 0.0
+def _solve_into(
+    entries: Entries,
+    block: Block | None,
+    base: int,
+    scale: Floats,
+    rhs: Floats,
+    rtol: float,
+    work: Floats,
+) -> bool:
+    """Preconditioned conjugate gradients. The solution is the first row of `work`."""
+    x, residual, direction, product = work[0], work[1], work[2], work[3]
+    size, norm = len(rhs), 0.0
     for k in range(size):
-        direction[k] = residual[k] / scale[k]
+        residual[k], direction[k] = rhs[k], rhs[k] / scale[k]
         norm += residual[k] * direction[k]
     target = rtol * rtol * norm
     for step in range(10 * size + 100):
         if norm <= target < np.inf:
-            return x, True
-        _multiply_into(info, direction, product)
+            return True
+        _multiply_into(entries, block, base, direction, product)
         curvature = 0.0
         for k in range(size):
             curvature += direction[k] * product[k]
         if not curvature > 0.0:  # censoring can bend the likelihood the wrong way far from its top
-            return (x if step else direction), False
+            for k in range(size):
+                x[k] = x[k] if step else direction[k]
+            return False
         length, previous, norm = norm / curvature, norm, 0.0
         for k in range(size):
             x[k] += length * direction[k]
@@ -113,4 +145,4 @@ def conjugate_gradients(info: Information, rhs: Floats, rtol: float) -> tuple[Fl
             norm += residual[k] * (residual[k] / scale[k])
         for k in range(size):
             direction[k] = residual[k] / scale[k] + norm / previous * direction[k]
-    return x, False
+    return False

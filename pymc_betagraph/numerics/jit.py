@@ -1,11 +1,15 @@
-"""How the kernels are compiled and cached."""
+"""Numba decorators with the options that every kernel shares.
+
+Numba optimises a callee again inside each of its callers, so compile time grows with the depth
+of calls. Kernels are therefore shallow, and the code that steers them is plain Python.
+"""
 
 from __future__ import annotations
 
 import re
 from collections.abc import Callable
 from contextlib import AbstractContextManager
-from functools import cache
+from functools import cache, wraps
 from hashlib import sha256
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -13,7 +17,7 @@ from typing import Any, TypeVar, cast
 import numba
 import numpy as np
 from numba.core import event
-from numba.extending import register_jitable
+from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
@@ -25,7 +29,12 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 as_int: Any = np.int64
 as_bool: Any = np.bool_
 
-_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}}
+_OPTIONS: dict[str, Any] = {
+    "error_model": "numpy",
+    "fastmath": {"contract"},
+    "no_cfunc_wrapper": True,
+}
+_REORDERED = {"contract", "reassoc"}
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(r"^from pymc_betagraph\.numerics(?:\.(\w+) import| import ([\w, ]+))", re.M)
 
@@ -65,14 +74,24 @@ def when_compiling(callback: Callable[[], None]) -> AbstractContextManager[Any]:
 
 
 def kernel(function: Function) -> Function:
-    """Compile a function that Python or another kernel calls."""
-    return cast(Function, cached(numba.njit, function, nogil=True, no_cfunc_wrapper=True))
+    """Compile a function once per installation."""
+    return cast(Function, cached(numba.njit, function, nogil=True))
 
 
 def summing_kernel(function: Function) -> Function:
     """Compile a kernel whose sums may be reordered, so that they vectorise."""
-    options = {"nogil": True, "no_cfunc_wrapper": True, "fastmath": {"contract", "reassoc"}}
-    return cast(Function, cached(numba.njit, function, **options))
+    return cast(Function, cached(numba.njit, function, nogil=True, fastmath=_REORDERED))
+
+
+def subroutine(function: Function) -> Function:
+    """Compile a function that only kernels call. It has no entry from Python, to save time."""
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+
+
+def summing_subroutine(function: Function) -> Function:
+    """A `subroutine` whose sums may be reordered."""
+    options = _OPTIONS | {"fastmath": _REORDERED}
+    return cast(Function, numba.njit(no_cpython_wrapper=True, **options)(function))
 
 
 def portable(function: Function) -> Function:
@@ -82,4 +101,16 @@ def portable(function: Function) -> Function:
 
 def inline(function: Function) -> Function:
     """Compile a scalar function into its callers, so that their loops vectorise."""
-    return cast(Function, numba.njit(forceinline=True, no_cfunc_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
+
+
+def steering(function: Function) -> Function:
+    """Leave a function to Python, and compile it only where compiled code calls it."""
+
+    @wraps(function)
+    def quiet(*arguments: Any) -> Any:
+        with np.errstate(all="ignore"):  # as compiled code is
+            return function(*arguments)
+
+    overload(quiet, jit_options=_OPTIONS, strict=False)(lambda *_: function)
+    return cast(Function, quiet)

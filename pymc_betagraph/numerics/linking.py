@@ -59,4 +59,6 @@ def by_symbol(kernel: Any, *arguments: Any) -> tuple[Any, str]:
 
 def _writable(given: Any) -> Any:
     """A constant array has a type of its own, but the same form in memory."""
+    if isinstance(given, types.BaseNamedTuple):
+        return types.BaseTuple.from_types(list(map(_writable, given)), given.instance_class)
     return given.copy(readonly=False) if isinstance(given, types.Array) else types.unliteral(given)

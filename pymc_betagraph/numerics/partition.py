@@ -9,10 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_betagraph.numerics.block import REACH, add_polygamma_sums, make_block, spectrum
+from pymc_betagraph.numerics.block import REACH, add_block_sums, make_block
 from pymc_betagraph.numerics.edges import Pairs
-from pymc_betagraph.numerics.jit import Bools, Floats, as_bool, as_int, kernel
+from pymc_betagraph.numerics.jit import Bools, Floats, Ints, as_int, kernel, steering
 from pymc_betagraph.numerics.special import first_order, second_order
+
+Listed = tuple[Ints, Ints, Ints]  # rows, columns and counts
 
 _CHUNK = 256
 _LOWEST, _HIGHEST = 2.0**-REACH, 2.0**REACH
@@ -42,41 +44,25 @@ def pair_terms(a: Floats, b: Floats, order: int, out: Floats) -> None:
 
 
 @kernel
-def _add_listed(theta: Floats, pairs: Pairs, order: int, sums: Floats, cross: Floats) -> float:
-    n, value = len(pairs.row_in), 0.0
-    a, b, terms = np.empty(_CHUNK), np.empty(_CHUNK), np.empty((3, _CHUNK))
-    for start in range(0, len(pairs.rows), _CHUNK):
-        rows = pairs.rows[start : start + _CHUNK]
-        cols, counts = pairs.cols[start:], pairs.counts[start:]
+def _add_listed(
+    theta: Floats, n: int, listed: Listed, order: int, work: Floats, sums: Floats, cross: Floats
+) -> float:
+    a, b, value = work[3], work[4], 0.0
+    for start in range(0, len(listed[0]), _CHUNK):
+        rows, cols, counts = listed[0][start : start + _CHUNK], listed[1][start:], listed[2][start:]
         for k in range(len(rows)):
             a[k], b[k] = theta[rows[k]], theta[n + cols[k]]
-        pair_terms(a[: len(rows)], b, order, terms)
+        pair_terms(a[: len(rows)], b, order, work)
         part = 0.0
         for k in range(len(rows)):
-            part += counts[k] * terms[0, k]
-            sums[rows[k]] += counts[k] * terms[1, k]
-            sums[n + cols[k]] += counts[k] * terms[2, k]
+            part += counts[k] * work[0, k]
+            sums[rows[k]] += counts[k] * work[1, k]
+            sums[n + cols[k]] += counts[k] * work[2, k]
         value += part
         if order == 2:
             for k in range(len(rows)):
-                cross[start + k] = counts[k] * terms[0, k]
+                cross[start + k] = counts[k] * work[0, k]
     return value
-
-
-@kernel
-def _add_block(theta: Floats, pairs: Pairs, order: int, sums: Floats) -> float:
-    n, unweighted = len(pairs.row_in), np.empty(0)
-    block = make_block(theta[:n], theta[n:], pairs.row_in, pairs.col_in)
-    of_a = spectrum(block, block.senders, unweighted, as_bool(True))
-    of_b = spectrum(block, block.receivers, unweighted, as_bool(True))
-    add_polygamma_sums(block, block.senders, of_b, order, float(pairs.base), sums[:n])
-    add_polygamma_sums(block, block.receivers, of_a, order, float(pairs.base), sums[n:])
-    # ln B(a, b) = ∫ [s - (1 - exp(-a t)) (1 - exp(-b t)) / s] dt / t, with s = 1 - exp(-t).
-    area, value = len(block.senders.nodes) * len(block.receivers.nodes), 0.0
-    for k in range(len(block.t)):
-        s = block.saturation[k]
-        value += block.weights[k] * (area * s - of_a[k] * (of_b[k] / s))
-    return pairs.base * value
 
 
 @kernel
@@ -113,42 +99,56 @@ def _list_directly(pairs: Pairs, leaving: Bools) -> Pairs:
 
 
 @kernel
+def _mark_extremes(theta: Floats, row_in: Ints, col_in: Ints, leaving: Bools) -> int:
+    """Mark and count the nodes that are beyond the block's reach. -1 if one is impossible."""
+    count, n = 0, len(row_in)
+    for k in range(len(theta)):
+        if not 0.0 < theta[k] < np.inf:
+            return -1
+        inside = row_in[k] if k < n else col_in[k - n]
+        leaving[k] = inside > 0 and not _LOWEST < theta[k] < _HIGHEST
+        count += leaving[k]
+    return count
+
+
+@kernel
+def _mark_cancelled(gross: Floats, net: Floats, leaving: Bools) -> int:
+    count = 0
+    for k in range(len(net)):
+        leaving[k] = gross[k] > _CANCELLATION * abs(net[k])
+        count += leaving[k]
+    return count
+
+
+@steering
 def node_sums(theta: Floats, pairs: Pairs, order: int) -> Sums:
     """Z and minus its gradient (order 1), or its Hessian's diagonal (order 2).
 
     Everything is NaN unless all of `theta` is positive and finite.
     """
-    n = len(pairs.row_in)
-    leaving, any_leaving = np.zeros(len(theta), np.bool_), False
-    for k in range(len(theta)):
-        if not _LOWEST < theta[k] < _HIGHEST:
-            if not 0.0 < theta[k] < np.inf:
-                nothing = pairs.rows[:0]
-                empty = Pairs(0, pairs.row_in, pairs.col_in, nothing, nothing, nothing)
-                return Sums(np.nan, np.full(len(theta), np.nan), np.empty(0), empty)
-            leaving[k] = pairs.row_in[k] if k < n else pairs.col_in[k - n]
-            any_leaving |= leaving[k]
+    n, leaving, work = len(pairs.row_in), np.empty(len(theta), np.bool_), np.empty((5, _CHUNK))
+    to_move = _mark_extremes(theta, pairs.row_in, pairs.col_in, leaving)
+    if to_move < 0:
+        nothing = pairs.rows[:0]
+        empty = Pairs(0, pairs.row_in, pairs.col_in, nothing, nothing, nothing)
+        return Sums(np.nan, np.full(len(theta), np.nan), theta[:0], empty)
     while True:
-        if any_leaving:
+        if to_move:
             pairs = _list_directly(pairs, leaving)
-        sums = np.zeros(len(theta))
-        cross = np.empty(len(pairs.rows) if order == 2 else 0)
-        value = _add_block(theta, pairs, order, sums) if pairs.base else 0.0
-        gross = sums.copy()
-        value += _add_listed(theta, pairs, order, sums, cross)
-        any_leaving = False
-        for k in range(len(theta)):
-            leaving[k] = gross[k] > _CANCELLATION * abs(sums[k])
-            any_leaving |= leaving[k]
-        if not any_leaving:
+        value, sums = 0.0, np.zeros(len(theta))
+        if pairs.base:
+            block = make_block(theta[:n], theta[n:], pairs.row_in, pairs.col_in)
+            value = add_block_sums(block, n, theta[:0], order, float(pairs.base), sums)
+        gross, cross = sums.copy(), np.empty(len(pairs.rows) if order == 2 else 0)
+        listed = pairs.rows, pairs.cols, pairs.counts
+        value += _add_listed(theta, n, listed, order, work, sums, cross)
+        to_move = _mark_cancelled(gross, sums, leaving) if pairs.base else 0
+        if not to_move:
             return Sums(value, sums, cross, pairs)
 
 
-@kernel
+@steering
 def log_partition(theta: Floats, pairs: Pairs) -> tuple[float, Floats]:
     """Z and its gradient, which is the expectation of (R, C)."""
     sums = node_sums(theta, pairs, as_int(1))
-    gradient = sums.by_node
-    for k in range(len(gradient)):
-        gradient[k] = -gradient[k]
-    return sums.value, gradient
+    return sums.value, -sums.by_node

@@ -11,11 +11,12 @@ import numpy as np
 from pymc_betagraph.errors import InputError, check_choice
 from pymc_betagraph.numerics.components import Component, Components, component
 from pymc_betagraph.numerics.information import (
+    add_at_ends,
     censored_terms_at,
     conjugate_gradients,
     information,
 )
-from pymc_betagraph.numerics.jit import Floats, Ints, as_int, inline, kernel
+from pymc_betagraph.numerics.jit import Floats, Ints, as_int, kernel, steering
 from pymc_betagraph.numerics.partition import log_partition
 from pymc_betagraph.numerics.special import digamma, digamma_rise, inverse_digamma
 
@@ -25,7 +26,8 @@ DEFAULT_TOL, DEFAULT_MAX_ITER = 1e-8, 10_000
 # Once |theta·t| per edge passes this, double precision cannot tell the odds from factoring exactly.
 _UNBOUNDED_SIZE = 1e10
 _LONGEST_STEP = 1.5
-_SOLVE_RTOL = 1e-12
+_SOLVE_RTOL, _FINE_RTOL, _COARSE_RTOL = 1e-12, 1e-10, 1e-3
+_ATTEMPTS = 5
 # Newton steps this short square their error, so a long run of them means that rounding rules.
 _SHORT_STEP, _MOST_SHORT_STEPS = 1e-3, 50
 
@@ -47,6 +49,18 @@ class Point(NamedTuple):
     size: float
 
 
+class Step(NamedTuple):
+    """Where a method went, and the estimated relative error of the iterate that it left.
+
+    If that has `converged`, `point.theta` is the answer.
+    """
+
+    point: Point
+    error: float
+    converged: bool
+    short_steps: int
+
+
 def check_options(method: str, tol: float, max_iter: int) -> None:
     """Refuse settings that the solver cannot work with."""
     check_choice("method", method, ("accelerated", "plain"))
@@ -56,22 +70,17 @@ def check_options(method: str, tol: float, max_iter: int) -> None:
         raise InputError(f"max_iter={max_iter!r} must be a whole number of steps, such as 10000.")
 
 
-@kernel
+@steering
 def evaluate(theta: Floats, t: Floats, part: Component) -> Point:
     """The log-likelihood and its gradient, given the stacked statistics `t`."""
     n, censored = len(part.pairs.row_in), part.censored
-    value, score = log_partition(theta, part.pairs)
-    loglik, size = -value, 0.0
-    for k in range(len(theta)):
-        score[k] = t[k] - score[k]
-        loglik += (theta[k] - 1.0) * t[k]
-        size -= theta[k] * t[k]
-    terms = censored_terms_at(theta, n, censored)
-    for k in range(len(censored.rows)):
-        loglik += terms[0, k]
-        score[censored.rows[k]] += terms[1, k]
-        score[n + censored.cols[k]] += terms[2, k]
-    return Point(theta, loglik, score, size)
+    value, expected = log_partition(theta, part.pairs)
+    loglik, score = ((theta - 1.0) * t).sum() - value, t - expected
+    if len(censored.rows):
+        terms = censored_terms_at(theta, n, censored)
+        loglik += terms[0].sum()
+        add_at_ends(censored, n, terms[1], terms[2], score)
+    return Point(theta, loglik, score, -(theta * t).sum())
 
 
 @kernel
@@ -102,34 +111,26 @@ def plain_step(point: Point, degrees: Ints) -> Floats:
     return result
 
 
-@inline
+@steering
 def _largest_change(step: Floats, theta: Floats) -> float:
-    largest = 0.0
-    for k in range(len(step)):
-        change = abs(step[k] / theta[k])
-        largest = max(largest, change) if change == change else np.inf
-    return largest
+    largest = np.abs(step / theta).max()
+    return largest if largest == largest else np.inf
 
 
-@inline
+@steering
 def _moved(theta: Floats, step: Floats, fraction: float) -> Floats:
     """Take part of a Newton step in the logs, capped in each coordinate."""
-    result = np.empty(len(theta))
-    for k in range(len(theta)):
-        change = min(max(fraction * step[k] / theta[k], -_LONGEST_STEP), _LONGEST_STEP)
-        result[k] = theta[k] * math.exp(change)
-    return result
+    change = np.minimum(np.maximum(fraction * step / theta, -_LONGEST_STEP), _LONGEST_STEP)
+    return theta * np.exp(change)
 
 
-@inline
+@steering
 def _without_maximum(point: Point, part: Component, n_edges: int) -> int:
     """Whether the ray through this iterate proves that the likelihood has no maximum.
 
     Far out along the ray, the slope of the log-likelihood is at least theta·score - n_edges.
     """
-    slope = 0.0
-    for k in range(len(point.theta)):
-        slope += point.theta[k] * point.score[k]
+    slope = (point.theta * point.score).sum()
     if slope > n_edges + 1e-9 * point.size and not len(part.censored.rows):
         return INFEASIBLE
     if point.size > _UNBOUNDED_SIZE * n_edges and slope > -n_edges:
@@ -137,75 +138,78 @@ def _without_maximum(point: Point, part: Component, n_edges: int) -> int:
     return CONVERGED
 
 
-@kernel
+@steering
+def _distance(point: Point, part: Component, rtol: float, tol: float) -> tuple[Floats, float, bool]:
+    """The Newton step, its relative length, and whether that is surely within `tol`."""
+    info = information(point.theta, part.pairs, part.censored)
+    step, solved = conjugate_gradients(info, point.score, rtol)
+    error = _largest_change(step, point.theta)
+    return step, error, error <= tol and solved and rtol <= max(tol, 1e-5)
+
+
+@steering
+def _step_plainly(last: Step, t: Floats, part: Component, tol: float, measure: bool) -> Step:
+    """The paper's step. Its error is found only near the end, or if it is to be `measure`d."""
+    theta, error = plain_step(last.point, part.degrees), last.error
+    # A plain step is shorter than the distance left, so a long one spares the solve.
+    if measure or _largest_change(theta - last.point.theta, theta) <= 2.0 * tol:
+        _, error, converged = _distance(last.point, part, _FINE_RTOL, tol)
+        if converged:
+            return Step(last.point, error, converged, 0)
+    return Step(evaluate(theta, t, part), error, False, 0)
+
+
+@steering
+def _step_by_newton(last: Step, t: Floats, part: Component, tol: float) -> Step:
+    """A Newton step, shortened until the likelihood rises. A plain step is the last resort."""
+    point, rtol = last.point, min(max(last.error * last.error, _FINE_RTOL), _COARSE_RTOL)
+    step, error, converged = _distance(point, part, rtol, tol)
+    short_steps, fraction = last.short_steps + int(error < _SHORT_STEP), 1.0
+    if converged:
+        answer = Point(_moved(point.theta, step, fraction), point.loglik, point.score, point.size)
+        return Step(answer, error, converged, short_steps)
+    floor = point.loglik - 1e-13 * (point.size + abs(point.loglik))
+    for _ in range(_ATTEMPTS):
+        trial = evaluate(_moved(point.theta, step, fraction), t, part)
+        if trial.loglik >= floor:
+            return Step(trial, error, False, short_steps)
+        fraction = min(0.4 * fraction, _LONGEST_STEP / error)
+    return Step(evaluate(plain_step(point, part.degrees), t, part), error, False, short_steps)
+
+
+@steering
 def _iterate(
     t: Floats, part: Component, plain: bool, tol: float, max_iter: int, history: Floats
 ) -> tuple[Floats, int, int]:
     """Solve one component. Returns the last iterate, its status and the steps taken."""
-    start, n_edges = np.empty(len(t)), 0
-    epsilon = paper_start(t, part.degrees) if plain else 0.0
-    for k in range(len(t)):
-        if not -np.inf < t[k] < 0.0:
-            return np.full(len(t), np.nan), INFEASIBLE, 0
-        # Each node's own estimate if the other side were all 1.
-        start[k] = epsilon if plain else -part.degrees[k] / t[k]
-        n_edges += part.degrees[k] * (k < len(part.pairs.row_in))
+    if not -np.inf < t.sum() <= t.max() < 0.0:
+        return np.full(len(t), np.nan), INFEASIBLE, 0
+    # Newton starts from each node's own estimate if the other side were all 1.
+    start = np.full(len(t), paper_start(t, part.degrees)) if plain else -part.degrees / t
+    n_edges = part.degrees[: len(part.pairs.row_in)].sum()
     if n_edges < len(t) and not len(part.censored.rows):  # a tree
         return start, UNBOUNDED, 0
 
-    point = evaluate(start, t, part)
-    theta = step = start
-    error, short_steps, iteration = np.inf, 0, 0
+    step, iteration = Step(evaluate(start, t, part), np.inf, False, 0), 0
     while True:
+        point, recorded = step.point, iteration < len(history)
         status = _without_maximum(point, part, n_edges)
         if status != CONVERGED:
             return point.theta, status, iteration
-        distance_matters = True
         if plain:
-            theta = plain_step(point, part.degrees)
-            # A plain step is shorter than the distance left, so a long one spares the solve.
-            distance_matters = _largest_change(theta - point.theta, theta) <= 2.0 * tol
-        if distance_matters or iteration < len(history):
-            rtol = 1e-10 if plain else min(max(error * error, 1e-10), 1e-3)
-            info = information(point.theta, part.pairs, part.censored)
-            step, solved = conjugate_gradients(info, point.score, rtol)
-            error = _largest_change(step, point.theta)
-            if iteration < len(history):
-                history[iteration] = max(history[iteration], error)
-            if error <= tol and solved and rtol <= max(tol, 1e-5):
-                last = point.theta if plain else _moved(point.theta, step, 1.0)
-                return last, CONVERGED, iteration
-        short_steps += not plain and error < _SHORT_STEP
-        if iteration >= max_iter or short_steps > _MOST_SHORT_STEPS or point.loglik != point.loglik:
+            step = _step_plainly(step, t, part, tol, recorded)
+        else:
+            step = _step_by_newton(step, t, part, tol)
+        if recorded:
+            history[iteration] = max(history[iteration], step.error)
+        if step.converged:
+            return step.point.theta, CONVERGED, iteration
+        if iteration >= max_iter or step.short_steps > _MOST_SHORT_STEPS or np.isnan(point.loglik):
             return point.theta, OUT_OF_STEPS, iteration
         iteration += 1
 
-        floor = point.loglik - 1e-13 * (point.size + abs(point.loglik))
-        fraction = 1.0
-        for attempt in range(6):
-            fall_back = plain or attempt == 5
-            if not plain:
-                theta = (
-                    plain_step(point, part.degrees)
-                    if fall_back
-                    else _moved(point.theta, step, fraction)
-                )
-            trial = evaluate(theta, t, part)
-            if fall_back or trial.loglik >= floor:
-                point = trial
-                break
-            fraction = min(0.4 * fraction, _LONGEST_STEP / error)
 
-
-@inline
-def _take(values: Floats, nodes: Ints) -> Floats:
-    result = np.empty(len(nodes))
-    for k in range(len(nodes)):
-        result[k] = values[nodes[k]]
-    return result
-
-
-@kernel
+@steering
 def solve(
     t: Floats, parts: Components, plain: bool, tol: float, max_iter: int, history: Floats
 ) -> Solution:
@@ -217,29 +221,35 @@ def solve(
     iterations = 0
     for index in range(len(parts.base)):
         part = component(parts, index)
-        local = _take(t, part.nodes)
+        local = t[part.nodes]
         last, outcome, steps = _iterate(local, part, plain, tol, max_iter, history)
         if plain and outcome == OUT_OF_STEPS:
             # The plain iteration is too slow to show that there is no maximum.
             limit = as_int(DEFAULT_MAX_ITER)
             verdict = _iterate(local, part, not plain, tol, limit, history[:0])[1]
             outcome = outcome if verdict == CONVERGED else verdict
-        for k in range(len(last)):
-            theta[part.nodes[k]], status[part.nodes[k]] = last[k], outcome
+        _place(last, part.nodes, theta)
+        status[part.nodes] = outcome
         if outcome in (CONVERGED, OUT_OF_STEPS):
             iterations = max(iterations, steps)
     return Solution(theta, status, iterations)
 
 
-@kernel
+@steering
 def solve_information(theta: Floats, rhs: Floats, parts: Components) -> Floats:
     """information⁻¹ @ rhs, the implicit derivative of the estimate. NaN where it has none."""
     result = np.full(len(theta), np.nan)
     for index in range(len(parts.base)):
         part = component(parts, index)
-        info = information(_take(theta, part.nodes), part.pairs, part.censored)
-        x, solved = conjugate_gradients(info, _take(rhs, part.nodes), _SOLVE_RTOL)
+        info = information(theta[part.nodes], part.pairs, part.censored)
+        x, solved = conjugate_gradients(info, rhs[part.nodes], _SOLVE_RTOL)
         if solved:
-            for k in range(len(x)):
-                result[part.nodes[k]] = x[k]
+            _place(x, part.nodes, result)
     return result
+
+
+@kernel
+def _place(values: Floats, nodes: Ints, out: Floats) -> None:
+    """out[nodes] = values, which would take Numba seconds to compile."""
+    for k in range(len(nodes)):
+        out[nodes[k]] = values[k]
