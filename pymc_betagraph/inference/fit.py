@@ -2,36 +2,43 @@
 
 from __future__ import annotations
 
-from typing import Any, Literal
+from collections.abc import Mapping
+from inspect import signature
+from typing import Any, Literal, NamedTuple
 
 import numpy as np
 import pymc as pm
-import xarray as xr
 from pymc.distributions import transforms
 from pytensor.graph.traversal import ancestors
-from pytensor.tensor import TensorVariable
 
-from pymc_betagraph import compat
-from pymc_betagraph.compat.internals import (
-    coords_and_dims_for_inferencedata,
-    find_constants,
-    find_observations,
-)
 from pymc_betagraph.distribution.observed import Observed, only_graph
 from pymc_betagraph.errors import InputError, name_some, warn
-from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.inference.geometry import LogpAndGradient, find_mode, whitening_at
-from pymc_betagraph.inference.ml import Errors, fit_ml, fitted
-from pymc_betagraph.inference.result import FitResult, Names, sampling_notices
-from pymc_betagraph.inference.sampling import Sampler, Settings
+from pymc_betagraph.inference.labelling import Labeller, outputs_of
+from pymc_betagraph.inference.ml import Errors, MLResult, fit_ml, fitted
+from pymc_betagraph.inference.result import FitResult, sampling_notices
+from pymc_betagraph.inference.sampling import Sampler, density_for
+from pymc_betagraph.inference.settings import Settings, refuse_unknown
 from pymc_betagraph.inference.space import Space
 from pymc_betagraph.inference.start import own_start
-from pymc_betagraph.models.paper.prior import node_dims
+from pymc_betagraph.interrupts import interruptible
 from pymc_betagraph.models.priors import build_model, check_prior, prior_settings, start_values
+from pymc_betagraph.numerics.jit import Floats
+from pymc_betagraph.progress import showing, step
+
+
+class Problem(NamedTuple):
+    """A model to sample, with its ML estimate and a point near that. `prior` if it is built in."""
+
+    space: Space
+    observed: Observed
+    ml: MLResult
+    start: Floats
+    prior: dict[str, Any] | None
 
 
 def fit(
-    data: Any,
+    data: Any = None,
     *,
     formula: str | None = None,
     reciprocity: bool = False,
@@ -44,6 +51,8 @@ def fit(
     random_seed: int | np.random.Generator | None = None,
     nuts_sampler: Literal["nutpie", "pymc", "numpyro"] = "nutpie",
     target_accept: float | None = None,
+    max_treedepth: int | None = None,
+    nuts: Mapping[str, Any] | None = None,
     correct_bias: bool = False,
     progressbar: bool = True,
     **options: Any,
@@ -53,7 +62,8 @@ def fit(
     Parameters
     ----------
     data : Graph, Statistics, anything that `as_graph` takes, or a pymc.Model
-        A model must have one observed `BetaGraph`.
+        A model must have one observed `BetaGraph`. The default is the model of the enclosing
+        `with` block.
     formula, reciprocity, errors
         As in `fit_ml`. A formula chooses the gravity model, which has its own priors.
     prior : {"weak", "hierarchical"}, default "weak"
@@ -65,6 +75,10 @@ def fit(
     nuts_sampler : {"nutpie", "pymc", "numpyro"}
     target_accept : float, optional
         By default 0.8; a run with divergences is repeated at 0.95, then at 0.99.
+    max_treedepth : int, optional
+        A draw takes at most 2 ** max_treedepth steps. The samplers' default is 10.
+    nuts : dict, optional
+        Further options of the chosen sampler, by its own names.
     correct_bias : bool
         Compare the posterior with the bias-corrected ML estimate.
     progressbar : bool
@@ -76,70 +90,87 @@ def fit(
     BetaGraphWarning
         On divergences, R-hat above 1.01, a bulk ESS under 400, or a posterior without a mode.
     """
-    settings = Settings(draws, tune, chains, cores, nuts_sampler, target_accept, progressbar)
-    rng = _generator(random_seed)
-    if isinstance(data, pm.Model):
-        chosen = {"prior": prior, "formula": formula, "reciprocity": reciprocity or None}
-        if extra := [*(name for name, x in chosen.items() if x is not None), *options]:
-            raise InputError(
-                f"A model brings its own prior and data. Leave out {name_some(extra)}."
-            )
-        model, stored_prior = data, None
-        observed = only_graph(model)
-        _check_sampleable(model)
-        space = Space(model)
-        ml, start = own_start(space, observed, correct_bias=correct_bias, errors=errors)
-    else:
-        check_prior(prior, formula)
-        ml = fit_ml(
-            data,
-            formula=formula,
-            reciprocity=reciprocity,
-            errors=errors,
-            correct_bias=correct_bias,
-            **options,
-        )
-        stored_prior = prior_settings(fitted(ml), prior)
-        model = build_model(stored_prior, fitted(ml))
-        observed, space = only_graph(model), Space(model)
-        near = start_values(stored_prior, fitted(ml))
-        start = space.initial_point({model[name]: value for name, value in near.items()})
+    refuse_unknown(options, signature(fit).parameters)
+    settings = Settings(
+        draws, tune, chains, cores, nuts_sampler, target_accept, progressbar, max_treedepth, nuts
+    )
+    rng, data = _generator(random_seed), _model_in_context() if data is None else data
+    of_ml = {"errors": errors, "correct_bias": correct_bias}
+    with interruptible(), showing(progressbar):
+        if isinstance(data, pm.Model):
+            chosen = {"prior": prior, "formula": formula, "reciprocity": reciprocity or None}
+            _check_own_model(data, [*(k for k, x in chosen.items() if x is not None), *options])
+            problem = own_problem(data, **of_ml)
+        else:
+            check_prior(prior, formula)
+            ml = fit_ml(data, formula=formula, reciprocity=reciprocity, **of_ml, **options)
+            problem = built_in_problem(ml, prior)
+        result = _sample(problem, settings, rng)
+        with step("Checking the chains"):
+            notices = sampling_notices(result)
+    for notice in notices:
+        warn(notice)
+    return result
 
-    outputs, names = _outputs(model, observed, own=stored_prior is None)
-    density, values = space.with_gradient(model.logp()), space.outputs(list(outputs.values()))
+
+def built_in_problem(ml: MLResult, prior: str | None) -> Problem:
+    """The built-in model of an ML result."""
+    with step("Building the model"):
+        settings = prior_settings(fitted(ml), prior)
+        model = build_model(settings, fitted(ml))
+        near = {model[name]: x for name, x in start_values(settings, fitted(ml)).items()}
+        space = Space(model, near)
+    return Problem(space, only_graph(model), ml, space.default, settings)
+
+
+def own_problem(model: Any, **options: Any) -> Problem:
+    """A user's model. The options are for its ML fit."""
+    with step("Matching the model to the ML estimate"):
+        observed, space = only_graph(model), Space(model)
+        return Problem(space, observed, *own_start(space, observed, **options), None)
+
+
+def sampler_for(problem: Problem, settings: Settings) -> tuple[Sampler, bool]:
+    """A sampler that is centred on the mode, or else on the start, and whether there is a mode."""
+    space, start, built_in = problem.space, problem.start, problem.prior is not None
+    with step("Compiling the model" + ", once for all tables" * built_in):
+        density = density_for(space, settings, built_in=built_in)
     if not np.isfinite(density(start)[0]):
         raise InputError(
             "The model's log-density is not finite at the start that matches the ML estimate. "
             "Check with model.debug() that a and b are positive and that the priors allow them."
         )
-    funnel = stored_prior is None and _has_funnel(space, density)
-    mode = None if funnel else find_mode(density, start)
-    frame = mode or whitening_at(density, start)
-    at_mode = [value[0] for value in values(frame.centre[None])]
-    curved = _is_curved(model, observed)
-    sampler = Sampler(space, frame.diagonal() if curved else frame, settings, low_rank=curved)
-    samples, statistics = sampler.run(values, rng)
+    with step("Finding the MAP"):
+        mode = find_mode(density, start) if built_in or not _has_funnel(space, density) else None
+        frame = mode or whitening_at(density, start)
+    curved = _is_curved(space.model, problem.observed)
+    frame = frame.diagonal() if curved else frame
+    return Sampler(space, density, frame, settings, low_rank=curved), mode is not None
 
-    label = _Labeller(model, ml.graph, names)
-    groups = {
-        "posterior": label(dict(zip(outputs, samples, strict=True)), ("chain", "draw")),
-        "sample_stats": statistics,
-        "observed_data": label(find_observations(model)),
-        "constant_data": label(find_constants(model)),
-    }
-    groups["posterior"].attrs.update(inference_library=nuts_sampler, tuning_steps=tune)
-    peak = label(dict(zip(outputs, at_mode, strict=True)))
-    result = FitResult(
-        ml=ml,
-        map=peak if mode else peak * np.nan,
-        idata=compat.make_idata({name: group for name, group in groups.items() if group}),
+
+def _sample(problem: Problem, settings: Settings, rng: np.random.Generator) -> FitResult:
+    model = problem.space.model
+    sampler, has_mode = sampler_for(problem, settings)
+    outputs, names = outputs_of(model, problem.observed, built_in=problem.prior is not None)
+    values = problem.space.outputs(list(outputs.values()))
+    at_centre = zip(outputs, values(sampler.frame.centre[None]), strict=True)
+    label = Labeller(model, problem.ml.graph, names, {name: x[0] for name, x in at_centre})
+    attrs = {"inference_library": settings.nuts_sampler, "tuning_steps": settings.tune}
+    return FitResult(
+        ml=problem.ml,
+        map=label.example if has_mode else label.example * np.nan,
+        idata=label.idata(*sampler.run(values, rng), attrs),
         model=model,
-        prior=stored_prior,
+        prior=problem.prior,
         _names=names,
     )
-    for notice in sampling_notices(result):
-        warn(notice)
-    return result
+
+
+def _model_in_context() -> Any:
+    model = pm.Model.get_context(error_if_none=False)
+    if model is None:
+        raise InputError("Pass data or a model, or call fit() inside a `with model:` block.")
+    return model
 
 
 def _generator(seed: Any) -> np.random.Generator:
@@ -149,7 +180,10 @@ def _generator(seed: Any) -> np.random.Generator:
         raise InputError(f"The seed {seed!r} must be a whole number, 0 or more.") from None
 
 
-def _check_sampleable(model: Any) -> None:
+def _check_own_model(model: Any, given: list[str]) -> None:
+    if given:
+        raise InputError(f"A model brings its own prior and data. Leave out {name_some(given)}.")
+    only_graph(model)
     if not model.free_RVs:
         raise InputError("The model has no free variable to sample. Give a and b priors.")
     if model.discrete_value_vars:
@@ -157,20 +191,6 @@ def _check_sampleable(model: Any) -> None:
             f"NUTS cannot sample the discrete {name_some(model.discrete_value_vars)}. "
             "Use pm.sample(initvals=bg.ml_initvals()), which adds a step method for them."
         )
-
-
-def _outputs(model: Any, observed: Observed, own: bool) -> tuple[dict[str, TensorVariable], Names]:
-    """What the posterior holds: the model's variables, and the graph's parameters as a and b."""
-    outputs = {v.name: v for v in (*model.free_RVs, *model.deterministics)}
-    chosen = []
-    for name, parameter in (("a", observed.a), ("b", observed.b)):
-        while model.named_vars.get(name, parameter) is not parameter:
-            name = f"{observed.rv.name}_{name}"
-        outputs[name] = parameter
-        chosen.append(name)
-    extended = own and (observed.offset is not None or observed.rho is not None)
-    free = [rv.name for rv in model.free_RVs]
-    return outputs, Names(chosen[0], chosen[1], observed.rv.name, free, extended)
 
 
 def _has_funnel(space: Space, density: LogpAndGradient) -> bool:
@@ -192,32 +212,3 @@ def _is_curved(model: Any, observed: Observed) -> bool:
         len(set(ancestors([parameter], blockers=model.free_RVs)).intersection(model.free_RVs)) > 1
         for parameter in (observed.a, observed.b)
     )
-
-
-class _Labeller:
-    """Gives arrays the model's dimensions and coordinates."""
-
-    def __init__(self, model: Any, graph: Graph, names: Names) -> None:
-        self.coords, self.dims = coords_and_dims_for_inferencedata(model)
-        for name, dim, labels in zip(
-            names[:2], node_dims(graph), (graph.senders, graph.receivers), strict=True
-        ):
-            if not self.dims.get(name):
-                if dim in self.coords and list(map(str, self.coords[dim])) != labels.tolist():
-                    dim = f"{name}_{dim}"
-                self.dims[name] = [dim]
-                self.coords.setdefault(dim, labels.to_numpy(dtype=str))
-
-    def __call__(self, arrays: dict[str, Any], leading: tuple[str, ...] = ()) -> xr.Dataset:
-        dataset = xr.Dataset()
-        for name, array in arrays.items():
-            core = np.ndim(array) - len(leading)
-            given = self.dims.get(name) or [None] * core
-            own = [
-                dim if dim and dim not in given[:k] else f"{name}_dim_{k}"
-                for k, dim in enumerate(given)
-            ]
-            dataset[name] = ((*leading, *own), np.asarray(array))
-        return dataset.assign_coords(
-            {dim: self.coords.get(dim, np.arange(size)) for dim, size in dataset.sizes.items()}
-        )

@@ -3,10 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
-from dataclasses import dataclass
-from importlib.util import find_spec
-from numbers import Integral
+from contextlib import contextmanager, suppress
 from tempfile import TemporaryDirectory
 from typing import Any
 
@@ -17,43 +14,29 @@ import xarray as xr
 from pytensor.graph.replace import graph_replace
 
 from pymc_betagraph import compat
-from pymc_betagraph.errors import InputError, check_choice
-from pymc_betagraph.inference.geometry import Whitening
+from pymc_betagraph.compat.samplers import sample_arguments
+from pymc_betagraph.errors import InputError
+from pymc_betagraph.inference.compiled import Compiled
+from pymc_betagraph.inference.geometry import LogpAndGradient, Whitening
+from pymc_betagraph.inference.settings import Settings
 from pymc_betagraph.inference.space import Space
 from pymc_betagraph.numerics.jit import Floats
+from pymc_betagraph.progress import track
 
-SAMPLERS = ("nutpie", "pymc", "numpyro")
 # If a run diverges, it is repeated with shorter steps.
 TARGET_ACCEPTS = (0.8, 0.95, 0.99)
 # In memory nutpie needs three times the size of its draws, so larger traces pass through a file.
 MOST_BYTES_IN_MEMORY = 10**8
-_DRAWS_AT_ONCE = 100
+_NUMBERS_AT_ONCE = 500_000
 
 Outputs = Callable[[Floats], list[np.ndarray]]
 
 
-@dataclass(frozen=True)
-class Settings:
-    """The sampler's options, as `fit` takes them."""
-
-    draws: int
-    tune: int
-    chains: int
-    cores: int | None
-    nuts_sampler: str
-    target_accept: float | None
-    progressbar: bool
-
-    def __post_init__(self) -> None:
-        check_choice("nuts_sampler", self.nuts_sampler, SAMPLERS)
-        if self.nuts_sampler == "numpyro" and not find_spec("numpyro"):
-            raise InputError('NumPyro is not installed. Install this package\'s extra "jax".')
-        counts = {"draws": self.draws, "tune": self.tune, "chains": self.chains}
-        for name, value in (counts | ({} if self.cores is None else {"cores": self.cores})).items():
-            if not (isinstance(value, Integral) and value >= 1):
-                raise InputError(f"{name}={value!r} must be a whole number, at least 1.")
-        if self.target_accept is not None and not 0 < self.target_accept < 1:
-            raise InputError(f"target_accept={self.target_accept!r} must lie between 0 and 1.")
+def density_for(space: Space, settings: Settings, *, built_in: bool) -> LogpAndGradient:
+    """The model's log-density. It is compiled only if the sampler can use that code too."""
+    if settings.nuts_sampler == "nutpie":
+        return Compiled(space, built_in=built_in)
+    return space.with_gradient(space.model.logp())
 
 
 class Sampler:
@@ -63,19 +46,18 @@ class Sampler:
     of the frame's centre.
     """
 
-    def __init__(self, space: Space, frame: Whitening, settings: Settings, low_rank: bool) -> None:
-        self.frame, self.settings = frame, settings
-        self.adaptation = compat.low_rank_adaptation() if low_rank else {}
-        x = space.vector()
-        [logp] = space.at([space.model.logp()], x)
-        with pytensor.config.change_flags(floatX="float64"), pm.Model(model=None) as self.model:
-            z = pm.Flat("z", shape=space.size)
-            # As shared variables, the map's arrays would double nutpie's time to compile.
-            pm.Potential("posterior", graph_replace(logp, {x: frame.to_x(z)}))
-            if settings.nuts_sampler == "nutpie":
-                import nutpie
-
-                self.compiled = nutpie.compile_pymc_model(self.model)
+    def __init__(
+        self,
+        space: Space,
+        density: LogpAndGradient,
+        frame: Whitening,
+        settings: Settings,
+        *,
+        low_rank: bool,
+    ) -> None:
+        self.frame, self.settings, self.low_rank = frame, settings, low_rank
+        self.native = density.through(frame) if isinstance(density, Compiled) else None
+        self.model = None if self.native else _whitened_model(space, frame)
 
     def run(self, outputs: Outputs, rng: np.random.Generator) -> tuple[list[Any], xr.Dataset]:
         """The outputs by chain and draw, and the sampler's statistics."""
@@ -83,11 +65,11 @@ class Sampler:
         targets = TARGET_ACCEPTS if chosen is None else (chosen,)
         for target in targets:
             with self._trace(int(rng.integers(2**31)), target) as groups:
-                statistics = groups["sample_stats"]
-                # Those with an entry per coordinate of z mean nothing in the model's own space.
-                statistics = statistics.drop_dims(set(statistics.dims) - {"chain", "draw"}).load()
+                z = groups["posterior"]["z"]
+                self._check_finished(z)
+                statistics = _statistics(groups["sample_stats"])
                 if target == targets[-1] or not statistics["diverging"].any():
-                    draws = self._collect(groups["posterior"]["z"], outputs)
+                    draws = self._collect(z, outputs)
                     break
         return draws, statistics.assign_attrs(target_accept=target)
 
@@ -96,32 +78,77 @@ class Sampler:
         s = self.settings
         common: dict[str, Any] = {"draws": s.draws, "tune": s.tune, "chains": s.chains}
         common |= {"cores": s.cores, "target_accept": target_accept}
-        if s.nuts_sampler != "nutpie":
-            common |= {"nuts_sampler": s.nuts_sampler, "compute_convergence_checks": False}
-            with pytensor.config.change_flags(floatX="float64"), self.model:
-                idata = pm.sample(random_seed=seed, progressbar=s.progressbar, **common)
+        with TemporaryDirectory() as folder:
+            try:
+                if self.native:
+                    idata = self._by_nutpie(self.native.for_nutpie(), seed, common, folder)
+                else:
+                    idata = self._by_pymc(seed, common)
+            except (AttributeError, TypeError, ValueError) as error:
+                if not s.nuts:
+                    raise
+                raise InputError(
+                    f"The sampler {s.nuts_sampler!r} refused nuts={s.nuts!r}: {error}"
+                ) from error
             yield compat.groups_of(idata)
-            return
 
+    def _by_nutpie(self, model: Any, seed: int, common: dict[str, Any], folder: str) -> Any:
         import nutpie
 
-        common |= {"seed": seed, "progress_bar": s.progressbar, "save_warmup": False}
-        with TemporaryDirectory() as folder:
-            if 8 * s.chains * s.draws * len(self.frame.centre) > MOST_BYTES_IN_MEMORY:
-                common["zarr_store"] = nutpie.zarr_store.LocalStore(folder)
-            yield compat.groups_of(nutpie.sample(self.compiled, **common, **self.adaptation))
+        s = self.settings
+        options = common | {"seed": seed, "progress_bar": s.progressbar, "save_warmup": False}
+        if 8 * s.chains * s.draws * len(self.frame.centre) > MOST_BYTES_IN_MEMORY:
+            options["zarr_store"] = nutpie.zarr_store.LocalStore(folder)
+        adaptation = compat.low_rank_adaptation() if self.low_rank else {}
+        # A blocking call would swallow an interrupt, and return the draws so far.
+        run = nutpie.sample(model, blocking=False, **options | adaptation | s.passed_on)
+        try:
+            return run.wait()
+        except BaseException:
+            with suppress(Exception):  # a run that has failed is already over
+                run.cancel()
+            raise
+
+    def _by_pymc(self, seed: int, common: dict[str, Any]) -> Any:
+        s = self.settings
+        with pytensor.config.change_flags(floatX="float64"):
+            return pm.sample(
+                model=self.model,
+                nuts_sampler=s.nuts_sampler,
+                random_seed=seed,
+                progressbar=s.progressbar,
+                compute_convergence_checks=False,
+                **common | sample_arguments(s.nuts_sampler, s.passed_on),
+            )
+
+    def _check_finished(self, z: xr.DataArray) -> None:
+        """When interrupted, PyMC returns what it has."""
+        if z.shape[:2] != (self.settings.chains, self.settings.draws):
+            raise KeyboardInterrupt
 
     def _collect(self, z: xr.DataArray, outputs: Outputs) -> list[np.ndarray]:
-        shape = self.settings.chains, self.settings.draws
-        # When interrupted, the samplers return what they have.
-        if z.shape[:2] != shape or np.isnan(z[:, -1, 0]).any():
-            raise KeyboardInterrupt
+        chains, draws, size = z.shape
+        stride = max(_NUMBERS_AT_ONCE // size, 100)
+        parts = [(c, slice(k, k + stride)) for c in range(chains) for k in range(0, draws, stride)]
         results: list[np.ndarray] = []
-        for chain in range(shape[0]):
-            for start in range(0, shape[1], _DRAWS_AT_ONCE):
-                part = chain, slice(start, start + _DRAWS_AT_ONCE)
-                values = outputs(self.frame.to_x(z[part].to_numpy()))
-                results = results or [np.empty((*shape, *v.shape[1:]), v.dtype) for v in values]
-                for result, value in zip(results, values, strict=True):
-                    result[part] = value
+        for part in track(parts, "Collecting the draws"):
+            values = outputs(self.frame.to_x(z[part].to_numpy()))
+            results = results or [np.empty((chains, draws, *v.shape[1:]), v.dtype) for v in values]
+            for result, value in zip(results, values, strict=True):
+                result[part] = value
         return results
+
+
+def _whitened_model(space: Space, frame: Whitening) -> pm.Model:
+    x = space.vector()
+    [logp] = space.at([space.model.logp()], x)
+    with pytensor.config.change_flags(floatX="float64"), pm.Model(model=None) as model:
+        z = pm.Flat("z", shape=space.size)
+        pm.Potential("posterior", graph_replace(logp, {x: frame.to_x(z)}))
+    return model
+
+
+def _statistics(found: xr.Dataset) -> xr.Dataset:
+    """The statistics of each draw. Those by coordinate of z mean nothing in the model's space."""
+    found = found.drop_dims(set(found.dims) - {"chain", "draw"}).load()
+    return found.assign_coords({dim: np.arange(size) for dim, size in found.sizes.items()})

@@ -8,24 +8,30 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
-from pymc.initial_point import make_initial_point_expression
-from pymc.pytensorf import compile as compile_pymc
-from pymc.pytensorf import rewrite_pregrad
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.replace import clone_replace, vectorize_graph
-from pytensor.graph.traversal import graph_inputs
+from pytensor.graph.rewriting.utils import rewrite_graph
+from pytensor.graph.traversal import ancestors, graph_inputs
 from pytensor.tensor import TensorType, TensorVariable
 
+from pymc_betagraph.compat.internals import (
+    compile_pymc,
+    make_initial_point_expression,
+    rewrite_pregrad,
+)
 from pymc_betagraph.numerics.jit import Bools, Floats
 
 
 class Space:
-    """The model's unconstrained value variables, end to end."""
+    """The model's unconstrained value variables, end to end.
 
-    def __init__(self, model: Any) -> None:
+    `default` is PyMC's own start, but for the variables that `start` gives constrained values.
+    """
+
+    def __init__(self, model: Any, start: dict[TensorVariable, Any] | None = None) -> None:
         self.model = model
         self.rvs = list(model.free_RVs)
-        values = self._initial_values({})
+        values = self._initial_values(start or {})
         self.shapes = {rv: value.shape for rv, value in zip(self.rvs, values, strict=True)}
         offsets = np.cumsum([0, *(value.size for value in values)]).tolist()
         self.slices = dict(zip(self.rvs, (slice(*ends) for ends in pairwise(offsets)), strict=True))
@@ -47,20 +53,31 @@ class Space:
         """A fresh symbolic point."""
         return pt.tensor("x", dtype="float64", shape=(self.size,))
 
+    def parameters(self) -> list[TensorVariable]:
+        """A fresh symbolic point, as one tensor for each free variable."""
+        return [pt.tensor(dtype="float64", shape=shape) for shape in self.shapes.values()]
+
     def at(self, graphs: Sequence[TensorVariable], x: TensorVariable) -> list[TensorVariable]:
-        """Restate graphs of the value variables as functions of `x`.
+        """Restate graphs of the value variables as functions of the vector `x`."""
+        parts = [x[self.slices[rv]].reshape(shape) for rv, shape in self.shapes.items()]
+        return self.at_parameters(graphs, parts)
+
+    def at_parameters(
+        self, graphs: Sequence[TensorVariable], parameters: Sequence[TensorVariable]
+    ) -> list[TensorVariable]:
+        """Restate graphs of the value variables as functions of `parameters`.
 
         Data and dimensions become constants, so that R and C are computed once, when compiling.
         """
         replacements = {
-            shared: pt.constant(shared.get_value(), dtype=shared.dtype)
+            shared: _frozen(shared)
             for shared in graph_inputs(graphs)
-            if isinstance(shared, SharedVariable) and isinstance(shared.type, TensorType)
+            if isinstance(shared, SharedVariable) and hasattr(shared.type, "dtype")
         }
-        for rv, shape in self.shapes.items():
+        for rv, parameter in zip(self.rvs, parameters, strict=True):
             value = self.model.rvs_to_values[rv]
-            replacements[value] = x[self.slices[rv]].reshape(shape).astype(value.dtype)
-        return clone_replace(list(graphs), replacements, rebuild_strict=False)
+            replacements[value] = _like(value, parameter.astype(value.dtype))
+        return _as_tensors(clone_replace(list(graphs), replacements, rebuild_strict=False))
 
     def outputs(self, variables: Sequence[Any]) -> Callable[[Floats], list[np.ndarray]]:
         """A function from points, one per row, to the variables' values at each."""
@@ -98,7 +115,34 @@ class Space:
             initval_strategies={**self.model.rvs_to_initial_values, **overrides},
             return_transformed=True,
         )
-        return compile_pymc([], expressions, mode="FAST_COMPILE", random_seed=0)()
+        return compile_pymc([], _as_tensors(expressions), mode="FAST_COMPILE", random_seed=0)()
+
+
+def _has_dims(variable: Any) -> bool:
+    """Whether a variable comes from `pymc.dims`."""
+    return hasattr(variable.type, "dims")
+
+
+def _like(variable: Any, tensor: TensorVariable) -> Any:
+    if not _has_dims(variable):
+        return tensor
+    from pytensor.xtensor import as_xtensor
+
+    return as_xtensor(tensor, dims=variable.type.dims)
+
+
+def _frozen(shared: Any) -> Any:
+    if isinstance(shared.type, TensorType) or _has_dims(shared):
+        return _like(shared, pt.constant(shared.get_value(), dtype=shared.dtype))
+    return shared.type.make_constant(shared.get_value())
+
+
+def _as_tensors(graphs: Sequence[Any]) -> list[TensorVariable]:
+    """The graphs without named dimensions, whose Ops cannot be evaluated or differentiated."""
+    if not any(map(_has_dims, ancestors(graphs))):
+        return list(graphs)
+    plain = clone_replace([graph.values if _has_dims(graph) else graph for graph in graphs])
+    return rewrite_graph(plain, include=("lower_xtensor",), clone=False)
 
 
 def _flatten(values: Sequence[np.ndarray]) -> Floats:
