@@ -37,17 +37,18 @@ from pymc_betagraph.ops.base import BackendOp
 _FROM_PYTHON = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
 _ENTRY = """
 def log_density(size, z, gradient, logp, data):
+    table = carray(data, {length}, np.int64)
+    centre, scale, basis, gains = {frame}
+    x, slope = np.empty(len(centre)), carray(gradient, len(centre))
+    to_x(carray(z, len(x)), centre, scale, basis, gains, x)
+    arguments = ({arguments},)
     try:
-        table = carray(data, {length}, np.int64)
-        centre, scale, basis, gains = {frame}
-        x, slope = np.empty(len(centre)), carray(gradient, len(centre))
-        to_x(carray(z, len(x)), centre, scale, basis, gains, x)
-        found = graph({arguments})
-        logp[0] = found[0].item()
-        {store}
-        return to_slope(logp[0], x, scale, basis, gains, slope)
+        found = graph(*arguments)
     except Exception:
         return 1
+    logp[0] = found[0].item()
+    {store}
+    return to_slope(logp[0], x, scale, basis, gains, slope)
 """
 
 _loaded: dict[str, Any] = {}
