@@ -10,6 +10,10 @@ from pathlib import Path
 import numpy as np
 
 
+class AtMost(int):
+    """A target for this package's time over the baseline's, where the others are the reverse."""
+
+
 def seconds_per_call(function, at_least=0.05):
     calls, start = 0, time.perf_counter()
     while (elapsed := time.perf_counter() - start) < at_least or not calls:

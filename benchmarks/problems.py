@@ -3,9 +3,11 @@
 from pathlib import Path
 
 import numpy as np
+import pandas as pd
 
 import pymc_betagraph as bg
 from pymc_betagraph.graph.graph import edge_list
+from pymc_betagraph.inference.ml import fitted
 from pymc_betagraph.numerics.edges import EdgeSet
 from pymc_betagraph.numerics.partition import log_partition
 from tests.helpers import DATA, TABLES, parameters, simulated
@@ -13,6 +15,21 @@ from tests.helpers import DATA, TABLES, parameters, simulated
 
 def simulated_graph(regime, n, seed=0):
     return bg.as_graph(simulated(regime, n, seed)[2])
+
+
+def flows(n, density=1.0, seed=0):
+    """An edge list from the gravity model, with each pair's distance and border."""
+    rng = np.random.default_rng(seed)
+    rows, cols = np.nonzero((rng.random((n, n)) < density) & ~np.eye(n, dtype=bool))
+    places, (sender, receiver) = rng.uniform(0, 1000, (n, 2)), rng.standard_normal((2, n))
+    a, b = rng.lognormal([[0.7], [1.2]], 0.3, (2, n))
+    distance = 10 + np.hypot(*(places[rows] - places[cols]).T)
+    border = distance < np.quantile(distance, 0.1)
+    size = np.exp(14 + sender[rows] + receiver[cols] - 1.2 * np.log(distance) + 0.5 * border)
+    names = np.array([f"N{k}" for k in range(n)], dtype=object)
+    columns = {"origin": names[rows], "destination": names[cols]}
+    value = size * rng.f(2 * a[rows], 2 * b[cols])
+    return pd.DataFrame(columns | {"value": value, "distance": distance, "border": 1 * border})
 
 
 def table_path(name) -> Path:
@@ -35,10 +52,11 @@ def models(graph):
     """The default model, the same with `pm.Beta` on every edge, and the ML start of both."""
     import pymc as pm
 
-    from pymc_betagraph.models.paper.prior import build_model, prior_settings
+    from pymc_betagraph.models.priors import build_model, prior_settings
 
     ml = bg.fit_ml(graph)
-    prior, (rows, cols, weights) = prior_settings("weak", ml), edge_list(graph, "The baseline")
+    prior = prior_settings(fitted(ml), "weak")
+    rows, cols, weights = edge_list(graph, "The baseline")
     start = {"a": ml.a.fillna(prior["centre_a"]), "b": ml.b.fillna(prior["centre_b"])}
     with pm.Model() as plain:
         a, b = (
@@ -46,4 +64,4 @@ def models(graph):
             for name, values in start.items()
         )
         pm.Beta("w", a[rows], b[cols], observed=weights)
-    return build_model(prior, ml), plain, {name: x.to_numpy() for name, x in start.items()}
+    return build_model(prior, fitted(ml)), plain, {name: x.to_numpy() for name, x in start.items()}

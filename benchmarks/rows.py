@@ -1,12 +1,7 @@
 """The rows of the speed table. Each yields its work, its target, and both sides' costs by round."""
 
-import os
-import subprocess
-import sys
 import time
 from functools import partial
-from pathlib import Path
-from tempfile import TemporaryDirectory
 
 import arviz as az
 import numpy as np
@@ -17,11 +12,10 @@ from scipy.special import betaln, digamma
 
 import pymc_betagraph as bg
 from benchmarks.measure import in_turns
-from benchmarks.problems import models, public_graphs, simulated_graph, table_path
+from benchmarks.problems import models, public_graphs, simulated_graph
 from pymc_betagraph.compat import low_rank_adaptation
-from pymc_betagraph.inference.geometry import find_mode
-from pymc_betagraph.inference.sampling import Sampler, Settings
-from pymc_betagraph.inference.space import Space
+from pymc_betagraph.inference.fit import built_in_problem, sampler_for
+from pymc_betagraph.inference.settings import Settings
 from tests.helpers import REGIMES
 
 NUTS = {"draws": 1000, "tune": 500, "chains": 2, "cores": 2}
@@ -98,15 +92,15 @@ def plain_cost(compiled, adaptation, seed, most_seconds=None):
     return cost_of_a_draw(time.perf_counter() - start, [posterior[x].to_numpy() for x in "ab"])
 
 
-def sampling(rounds=3):
+def sampling(rounds=2):
     for regime in REGIMES:
-        model, plain, start = models(simulated_graph(regime, 100))
-        space = Space(model)
-        frame = find_mode(space.with_gradient(model.logp()), np.log(np.r_[start["a"], start["b"]]))
+        graph = simulated_graph(regime, 100)
+        (_, plain, start), problem = models(graph), built_in_problem(bg.fit_ml(graph), "weak")
         settings = Settings(**NUTS, nuts_sampler="nutpie", target_accept=0.8, progressbar=False)
-        ours = partial(our_cost, Sampler(space, frame, settings, False), space.outputs(space.rvs))
+        sampler, _ = sampler_for(problem, settings)
+        ours = partial(our_cost, sampler, problem.space.outputs(problem.space.rvs))
         # As in `fit`, each chain starts within about one standard error of the estimate.
-        spread = dict(zip("ab", np.split(frame.scale, 2), strict=True))
+        spread = dict(zip("ab", np.split(sampler.frame.scale, 2), strict=True))
         starts = {
             plain[x]: start[x] * pm.math.exp(pm.Uniform.dist(-spread[x], spread[x])) for x in "ab"
         }
@@ -121,33 +115,8 @@ def sampling(rounds=3):
         yield name, 30 if regime == "paper" else 15, *np.transpose(costs)
 
 
-def whole_script(rounds=3):
-    if not table_path("oecd").exists():
-        return
-    times = []
-    with TemporaryDirectory() as folder:
-        for _ in range(rounds + 1):
-            times.append([script_seconds(name, Path(folder)) for name in ("betagraph", "plain")])
-    yield "whole script, oecd table, cold caches", None, *np.transpose(times[:1])
-    yield "whole script, oecd table, warm caches", 1, *np.transpose(times[1:])
-
-
-def script_seconds(name, folder):
-    caches = {
-        "NUMBA_CACHE_DIR": str(folder / name / "numba"),
-        "PYTENSOR_FLAGS": f"base_compiledir={folder / name / 'pytensor'}",
-    }
-    command = [sys.executable, Path(__file__).with_name("scripts.py"), name, table_path("oecd")]
-    start = time.perf_counter()
-    subprocess.run(command, env=os.environ | caches, check=True, capture_output=True)
-    return time.perf_counter() - start
-
-
 def statistics_of_a_matrix():
     weights = np.random.default_rng(0).uniform(0.01, 0.99, (5000, 5000))
     negated = -weights
     calls = partial(bg.as_graph, weights), lambda: (np.log(weights), np.log1p(negated))
     yield "statistics of a 5,000 x 5,000 matrix", 1, *in_turns(*calls)
-
-
-ROWS = [density, maximum_likelihood, sampling, whole_script, statistics_of_a_matrix]

@@ -72,7 +72,7 @@ def posterior(n):
     )
 
 
-def measure(picture):
+def growth(picture):
     """Draw the scaling plot, and return the figures as Markdown."""
     from matplotlib.figure import Figure
 
@@ -91,4 +91,8 @@ def measure(picture):
     million = (
         f"ML with standard errors at n = 1,000,000 takes {duration(seconds)} and {peak:.2f} GB."
     )
-    return f"{markdown(header, rows)}\n{million}\n\n{isolated(posterior, 10_000)}\n"
+    return f"{markdown(header, rows)}\n{million}\n"
+
+
+def large_posterior():
+    return f"{isolated(posterior, 10_000)}\n"

@@ -1,8 +1,8 @@
 """Measure every row beside its baseline, and write the manual's performance page.
 
-    python -m benchmarks.speed [PART ...]
+    python -m benchmarks.speed [SECTION ...]
 
-The ratios go to the table of the PyMC that is installed. Naming some rows only prints them.
+Each section rewrites its own part of the page. On PyMC 5 the one section is "pymc5".
 """
 
 import os
@@ -10,31 +10,40 @@ import platform
 import re
 import sys
 import warnings
+from functools import partial
 from importlib.metadata import version
 from pathlib import Path
 
 import numpy as np
 
 import pymc_betagraph as bg
-from benchmarks import large_data, scale
-from benchmarks.measure import duration, markdown, rounded
+from benchmarks import gravity, large_data, offsets, rows, scale, waits
+from benchmarks.measure import AtMost, duration, markdown, rounded
 from benchmarks.page import DOCS, publish
 
 HEADER = ["work", "this package", "baseline", "ratio (range)", "target"]
 
 
-def table(groups):
-    rows = []
-    for group in groups:
-        for work, target, ours, theirs in group():
-            ratios = theirs / ours
-            ratio = np.median(ratios)
-            spread = f" ({rounded(ratios.min())}–{rounded(ratios.max())})" * (len(ratios) > 1)
-            goal = "" if target is None else f"{target}{', **missed**' * int(ratio < target)}"
-            costs = (duration(np.median(side)) for side in (ours, theirs))
-            rows.append([work, *costs, f"**{rounded(ratio)}**{spread}", goal])
-            print(*rows[-1], sep=" | ", file=sys.stderr)
-    return markdown(HEADER, rows)
+def row(work, target, ours, theirs):
+    ratios = ours / theirs if isinstance(target, AtMost) else theirs / ours
+    ratio = np.median(ratios)
+    spread = f" ({rounded(ratios.min())}–{rounded(ratios.max())})" * (len(ratios) > 1)
+    if isinstance(target, AtMost):
+        shown, goal, missed = (
+            f"**{rounded(ratio)}** times as long",
+            f"at most {target}",
+            ratio > target,
+        )
+    else:
+        shown, goal, missed = f"**{rounded(ratio)}**", str(target), ratio < target
+    costs = (duration(np.median(side)) for side in (ours, theirs))
+    cells = [work, *costs, shown + spread, goal + ", **missed**" * int(missed)]
+    print(*cells, sep=" | ", file=sys.stderr)
+    return cells
+
+
+def table(*groups):
+    return markdown(HEADER, [row(*measured) for group in groups for measured in group()])
 
 
 def setting():
@@ -43,26 +52,36 @@ def setting():
     named = re.findall(r"model name\s*: (.+)", cpuinfo.read_text()) if cpuinfo.exists() else []
     processor = named[0] if named else platform.machine()
     machine = f"{platform.system()}, {os.cpu_count()} cores of {processor}"
-    return f"{packages}, Python {platform.python_version()}; {machine}.\n\n"
+    return f"{packages}, Python {platform.python_version()}; {machine}.\n"
 
 
-def main(parts):
-    from benchmarks.rows import ROWS
+SECTIONS = {
+    "first_ml": partial(table, waits.first_ml),
+    "waits": partial(table, waits.waits),
+    "density": partial(table, rows.density),
+    "offsets": partial(table, offsets.offset, offsets.reciprocity),
+    "sampling": partial(table, rows.sampling),
+    "ml": partial(table, rows.maximum_likelihood, rows.statistics_of_a_matrix),
+    "poisson": partial(table, gravity.against_poisson),
+    "gravity_growth": gravity.growth,
+    "gravity_posterior": gravity.posterior,
+    "prediction": gravity.prediction,
+    "scale": partial(scale.growth, DOCS / "images" / "scaling.png"),
+    "large_posterior": scale.large_posterior,
+    "large_data": large_data.measure,
+}
 
+
+def main(names):
     warnings.simplefilter("ignore", bg.BetaGraphWarning)
-    groups, major = {group.__name__: group for group in ROWS}, version("pymc").split(".")[0]
-    known = ["ratios", "scale", "large_data", *groups]
-    if not set(parts) <= set(known):
-        sys.exit(f"The parts are {', '.join(known)}.")
-    for part in parts or known[: 1 if major == "5" else 3]:
-        if part == "ratios":
-            publish("performance.md", f"pymc{major}", setting() + table(ROWS))
-        elif part == "scale":
-            publish("performance.md", part, scale.measure(DOCS / "images" / "scaling.png"))
-        elif part == "large_data":
-            publish("performance.md", part, large_data.measure())
-        else:
-            table([groups[part]])
+    older = version("pymc").startswith("5.")
+    sections = {"pymc5": lambda: f"{setting()}\n{table(rows.density)}"} if older else SECTIONS
+    if not set(names) <= set(sections):
+        sys.exit(f"On this version of PyMC the sections are {', '.join(sections)}.")
+    for name in names or sections:
+        publish("performance.md", name, sections[name]())
+    if not older:
+        publish("performance.md", "setting", setting())
 
 
 if __name__ == "__main__":
