@@ -109,6 +109,7 @@ def _native(lifted: Lifted) -> Any:
     if key in _loaded:
         return _loaded[key]
     names = {"np": np, "carray": numba.carray, "pointer": _pointer, "store": _store}
+    names["__name__"] = __name__  # Numba imports this module when it loads the code
     names |= {"to_x": _to_x, "to_slope": _to_slope, "graph": _on_demand(lifted)}
     function = compile_numba_function_src(source, "log_density", names, cache_key=key)
     on_disk = key is not None and pytensor.config.numba__cache
