@@ -9,7 +9,6 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import Any, Literal
 
-import numpy as np
 import pandas as pd
 
 import pymc_betagraph as bg
@@ -110,14 +109,14 @@ class Job:
         voice.write(table, "csv", folder / "comparison.csv")
 
     def _draw(self, folder: Path, result: Any, checks: Any) -> None:
-        with step("Drawing the comparison"):
+        with step("Loading Matplotlib"):
             import matplotlib
 
             matplotlib.use("agg")
-            import matplotlib.pyplot as plt
+            from pymc_betagraph.views.report import render
 
-            figure = np.ravel(bg.plot_comparison(result, prob=self.prob))[0].figure
-            with whole_file(folder / "comparison.png") as path:
-                figure.savefig(path, dpi=120)
-            plt.close(figure)
-        bg.write_report(result, folder / "report.html", checks=checks, prob=self.prob)
+        report = render(result, checks, self.prob)
+        files = {"comparison.png": report.comparison.png, "report.html": report.html.encode()}
+        for name, content in files.items():
+            with whole_file(folder / name) as scratch:
+                scratch.write_bytes(content)

@@ -22,7 +22,6 @@ from pymc_betagraph.models.base import VARIABLES
 from pymc_betagraph.models.draws import Draws
 from pymc_betagraph.models.narrow import too_narrow
 from pymc_betagraph.models.priors import build_model
-from pymc_betagraph.numerics.jit import Floats
 
 
 class Names(NamedTuple):
@@ -206,12 +205,6 @@ def posterior_draws(result: FitResult) -> Draws:
     if not result._names.extended:
         return draws
     return (result._own or extras.Extras.of_group(result._extras)).added_to(draws)
-
-
-def parameter_draws(result: FitResult) -> tuple[Floats, Floats]:
-    """The draws of a and of b, by chain, draw and node."""
-    a, b = (posterior_of(result)[name].to_numpy() for name in result._names[:2])
-    return a, b
 
 
 def sampling_notices(result: FitResult) -> list[str]:

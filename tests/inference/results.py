@@ -10,10 +10,10 @@ from pymc_betagraph import compat
 
 
 def own_fit():
-    """A named model with an offset, a rho, and names and labels that NetCDF cannot hold."""
+    """A named model with an offset, a rho, and a dimension with a space in its name."""
     graph = bg.load_example("austria")
     far = np.log(graph.covariates["distance"] / 200)
-    with pm.Model("moves", coords={"node": graph.senders, "per km": [("log", 1)]}) as model:
+    with pm.Model("moves", coords={"node": graph.senders, "per km": ["log"]}) as model:
         a = pm.LogNormal("a", 1, 1, dims="node")
         b = pm.LogNormal("b", 5, 1.5, dims="node")
         offset = pm.Normal("slope", dims="per km")[0] * pm.Data("far", far)

@@ -36,6 +36,7 @@ def result(request):
 
 
 def use_arviz(idata, a, w):
+    plt.close("all")
     assert len(az.summary(idata, var_names=[a])) == 9
     few = {"var_names": [a], "coords": {"node": ["Vienna"]}}
     for plot in (az.plot_trace, az.plot_forest):
@@ -74,6 +75,7 @@ def test_plots_of_a_file_of_format_version_1():
     for name in ("posterior", "sample_stats"):  # it has too few draws for LOO
         longer = groups[name].isel(draw=np.arange(200) % 10).assign_coords(draw=np.arange(200))
         compat.set_group(result.idata, name, longer)
+    plt.close("all")
     az.plot_energy(result.idata)
     add_predictive(result)
     az.plot_ppc(result.idata, num_pp_samples=5) if OLD else az.plot_ppc_dist(result.idata)
