@@ -3,14 +3,11 @@
 from __future__ import annotations
 
 import os
-import signal
 import sys
-import threading
-from collections.abc import Iterator, Sequence
-from contextlib import contextmanager
-from typing import Any
+from collections.abc import Sequence
 
 from pymc_betagraph.errors import BetaGraphError, InputError
+from pymc_betagraph.interrupts import interruptible
 from pymc_betagraph.output import say
 
 # The flags whose value may be a lone dash.
@@ -20,7 +17,7 @@ _TAKE_A_DASH = ("--drop", "--missing", "--nodes", "--pairs", "--separator")
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     try:
-        with _interruptible():
+        with interruptible():
             _dispatch(_with_dashes(sys.argv[1:] if arguments is None else arguments))
             sys.stdout.flush()
     except BrokenPipeError:  # the reader, such as `head`, has seen enough
@@ -58,39 +55,3 @@ def _with_dashes(arguments: Sequence[str]) -> list[str]:
         tokens.remove("-")
         tokens += ["--", "-"]
     return tokens
-
-
-@contextmanager
-def _interruptible() -> Iterator[None]:
-    """Let Ctrl-C end as a `KeyboardInterrupt`, even if a library turns it into something else."""
-    is_main = threading.current_thread() is threading.main_thread()
-    if not is_main or signal.getsignal(signal.SIGINT) is not signal.default_int_handler:
-        yield
-        return
-    pressed, usual_hook = threading.Event(), sys.unraisablehook
-
-    def on_signal(*_: Any) -> None:
-        pressed.set()
-        raise KeyboardInterrupt
-
-    def on_unraisable(lost: Any) -> None:
-        # Python can only print what is raised in a finaliser or in one of LLVM's callbacks.
-        if isinstance(lost.exc_value, KeyboardInterrupt):
-            again = threading.Timer(0.01, signal.raise_signal, [signal.SIGINT])
-            again.daemon = True
-            again.start()
-        elif not pressed.is_set():
-            usual_hook(lost)
-
-    signal.signal(signal.SIGINT, on_signal)
-    sys.unraisablehook = on_unraisable
-    try:
-        yield
-    except Exception:  # such as the ImportError of an extension that was half loaded
-        if not pressed.is_set():
-            raise
-    finally:
-        signal.signal(signal.SIGINT, signal.default_int_handler)
-        sys.unraisablehook = usual_hook
-    if pressed.is_set():
-        raise KeyboardInterrupt

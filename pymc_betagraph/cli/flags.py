@@ -1,5 +1,6 @@
 """The flags of `betagraph fit`. Nothing heavy is imported, so `--help` is quick."""
 
+import json
 from dataclasses import dataclass, fields
 from pathlib import Path
 from typing import Annotated, Any, Literal
@@ -33,6 +34,10 @@ class Sampling:
         Whose NUTS to use. "numpyro" needs the extra "jax".
     target_accept
         The sampler's acceptance rate. By default it is raised until no draw diverges.
+    max_treedepth
+        A draw takes at most 2 to this power of steps. The samplers' default is 10.
+    nuts
+        A further option of the chosen sampler, by its own name, as NAME=VALUE. It may be repeated.
     """
 
     prior: Literal["weak", "hierarchical"] | None = None
@@ -42,6 +47,8 @@ class Sampling:
     cores: int | None = None
     nuts_sampler: Literal["nutpie", "pymc", "numpyro"] = "nutpie"
     target_accept: float | None = None
+    max_treedepth: int | None = None
+    nuts: Annotated[list[str] | None, Parameter(negative=())] = None
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -125,6 +132,8 @@ def fit(
             say(f"{flag(name, value)} has no effect with --ml-only.")
     else:
         _refuse(unused, "needs --ml-only")
+        if "nuts" in used:
+            used["nuts"] = dict(map(_setting, used["nuts"]))
     if example:
         _refuse({k: v for k, v in read.items() if k != "progress"}, "does not apply to an example")
 
@@ -139,6 +148,17 @@ def _given(options: Any) -> dict[str, Any]:
     """The fields that are not at their defaults."""
     values = {f: getattr(options, f.name) for f in fields(options)} if options else {}
     return {f.name: value for f, value in values.items() if value != f.default}
+
+
+def _setting(item: str) -> tuple[str, Any]:
+    """A value is a number, true or false if it reads as one, and else text."""
+    name, equals, text = item.partition("=")
+    if not (name and equals):
+        raise InputError(f"--nuts {item!r} needs a name and a value, as in mindepth=2.")
+    try:
+        return name, json.loads(text.lower())
+    except ValueError:
+        return name, text
 
 
 def _refuse(options: dict[str, Any], reason: str) -> None:

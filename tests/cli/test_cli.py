@@ -108,6 +108,7 @@ def test_labels_stay_text_in_the_terminal(run, file):
         (["--example", "austria", *ML, "--reciprocity"], "needs a formula"),
         (["--example", "austria", *ML, "--formula", "log(distanse)"], "mean 'distance'"),
         (["--example", "austria", "--formula", "1", "--prior", "weak"], "its own priors"),
+        (["--example", "austria", "--nuts", "mindepth"], "a name and a value"),
         (["--example", "austria", "--out", __file__], "not a writable folder"),
         (["--example", "migration2011", *ML, "--method", "plain", "--max-iter", "9"], "9 steps"),
     ],
@@ -149,6 +150,16 @@ def test_a_formula_keeps_its_columns_and_is_put_into_words(run, tmp_path):
     assert "robust ml_se" in run(tmp_path / "flows.csv", *model)[1].splitlines()[0]
 
 
+def test_sampler_options_reach_fit_with_their_types(run, monkeypatch):
+    def fit(_, **options):
+        raise bg.InputError(repr((options["max_treedepth"], options["nuts"])))
+
+    monkeypatch.setitem(vars(bg), "fit", fit)
+    nuts = ["--nuts", "mindepth=2", "--nuts", "store=True", "--nuts", "adaptation=diag"]
+    err = run("--example", "austria", "--max-treedepth", 6, *nuts)[2]
+    assert "(6, {'mindepth': 2, 'store': True, 'adaptation': 'diag'})" in err
+
+
 @pytest.mark.parametrize("fate", ["raised", "disguised", "lost in a finaliser"])
 def test_ctrl_c_exits_with_130_and_no_traceback(run, monkeypatch, fate):
     class Finalised:
@@ -163,12 +174,12 @@ def test_ctrl_c_exits_with_130_and_no_traceback(run, monkeypatch, fate):
             pytest.fail("the run went on")
         try:
             signal.raise_signal(signal.SIGINT)
-        except KeyboardInterrupt:
+        except BaseException:
             if fate == "raised":
                 raise
             raise ImportError("half loaded") from None
 
-    monkeypatch.setattr(bg, "fit_ml", fit_ml)
+    monkeypatch.setitem(vars(bg), "fit_ml", fit_ml)
     before = signal.signal(signal.SIGINT, signal.default_int_handler)  # a background job ignores it
     try:
         status, out, err = run("--example", "austria", *ML)

@@ -10,10 +10,10 @@ from pymc_betagraph import compat
 
 
 def own_fit():
-    """A named model with an offset, a rho, and a dimension with a space in its name."""
+    """A named model with an offset, a rho, and a name and a label that NetCDF cannot hold."""
     graph = bg.load_example("austria")
     far = np.log(graph.covariates["distance"] / 200)
-    with pm.Model("moves", coords={"node": graph.senders, "per km": ["log"]}) as model:
+    with pm.Model("moves", coords={"node": graph.senders, "per km": [("log", 1)]}) as model:
         a = pm.LogNormal("a", 1, 1, dims="node")
         b = pm.LogNormal("b", 5, 1.5, dims="node")
         offset = pm.Normal("slope", dims="per km")[0] * pm.Data("far", far)

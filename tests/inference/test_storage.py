@@ -49,7 +49,24 @@ def test_the_user_s_groups_and_attributes_are_kept(austria_fit, tmp_path):
 
 
 AUSTRIA, W = bg.load_example("austria"), simulated(n=9, edges=random_mask(9, 0.8))[2]
+
+
+def gravity_fit(fit, **options):
+    """Austria without three edges, and with made-up covariates of pairs and of nodes."""
+    edges, place = AUSTRIA.to_pandas(), np.arange(9)
+    columns = {"lat": 46 + place / 4, "lon": 10 + place**2 % 7, "zone": list("xxxyyyzzz")}
+    return fit(
+        edges[3:].drop(columns="distance").rename(columns={"sender": "from", "receiver": "to"}),
+        formula="log(km) + distance + I(sender_zone == receiver_zone)",
+        pairs=edges.drop(columns="weight").rename(columns={"distance": "km"}),
+        nodes=pd.DataFrame(columns, AUSTRIA.senders),
+        reciprocity=True,
+        **options,
+    )
+
+
 ML_FITS = {
+    "tables": lambda: gravity_fit(bg.fit_ml),
     "robust": lambda: bg.fit_ml(W, errors="robust", correct_bias=True),
     "censored": lambda: bg.fit_ml(np.where(W < 0.2, 0, W), boundary="censor", limit=0.2),
     "two sides": lambda: bg.fit_ml(W[:5] + 0.001, formula="1"),
@@ -65,6 +82,8 @@ def test_an_ml_result_comes_back_whole(kind, tmp_path):
     ml.save(tmp_path / "ml.nc")
     for again in (bg.load(tmp_path / "ml.nc"), pickle.loads(pickle.dumps(ml))):
         assert_same_ml(again, ml)
+        predicted = (bg.predict(x, pairs="all", draws=20, random_seed=1) for x in (again, ml))
+        pd.testing.assert_frame_equal(*predicted, rtol=1e-6)
 
 
 def tampered(path, change):
@@ -114,6 +133,19 @@ def test_format_version_1_still_opens():
     assert attrs["sample_dims"] == ["chain", "draw"]
     assert isinstance(attrs["inference_library_settings"], str)
     assert set(result.model.named_vars) == {"a", "b", "w"}
+
+
+@pytest.mark.filterwarnings("ignore::pymc_betagraph.BetaGraphWarning")
+def test_format_version_2_still_opens():
+    result, fresh = bg.load(Path(__file__).with_name("format_2.nc")), gravity_fit(bg.fit_ml)
+    pd.testing.assert_frame_equal(result.graph.to_pandas(), fresh.graph.to_pandas())
+    pd.testing.assert_frame_equal(result.ml.summary(), fresh.summary(), rtol=1e-4)
+    assert result.compare()[["map", "median"]].notna().all(axis=None)
+    assert {"coefficient", "rho", "w"} <= set(result.model.named_vars)
+    assert result.idata["sample_stats"].attrs["sample_dims"] == ["chain", "draw"]
+    one, two = (bg.predict(x, random_seed=1) for x in (result.ml, fresh))
+    pd.testing.assert_frame_equal(one, two, rtol=0.02)
+    np.testing.assert_allclose(bg.predict(result)["median"], two["median"], rtol=0.5)
 
 
 def test_a_file_is_never_replaced_silently_or_left_half_written(austria_fit, path, monkeypatch):
