@@ -65,7 +65,7 @@ class Advisor:
     def _for_the_rest(self, failed: set[str]) -> Iterator[str]:
         plain = self.estimate.formula is None
         if failed & _TRIADS:
-            how = "offset=" if self.own else "formula= (--formula), read with pairs= or nodes="
+            how = "offset=" if self.own else "formula= (--formula)"
             such = "a shared region" if "distance" in self.estimate.covariates else "distance"
             yield f"Look for a missing covariate of pairs, such as {such}, and add it to {how}."
         if failed & _SPREADS and self.own:
@@ -73,7 +73,7 @@ class Advisor:
         elif failed & {*_SPREADS, "tail_weight"} and plain and not self.own:
             yield 'Any formula, even formula="1" (--formula 1), frees the spread from the size.'
         elif failed & _SPREADS and not self.sampled:
-            yield "Use `fit` (without --ml-only), which gives each node its own spread."
+            yield "Use fit rather than fit_ml (leave out --ml-only): it gives each node its own spread."
         elif failed & _SPREADS:
             yield "plot_residuals shows which nodes vary most; look for a term that they need."
         if "tail_weight" in failed:

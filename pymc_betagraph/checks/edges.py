@@ -8,22 +8,20 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from pymc_betagraph.checks.laws import has_estimate, laws_of, part_of
+from pymc_betagraph.checks.laws import fixed_shares, has_estimate, laws_of, part_of
 from pymc_betagraph.graph.graph import edge_index, edge_list
 from pymc_betagraph.inference.draws import draws_of, ml_of, reverse_for, seen_in
 from pymc_betagraph.inference.ml import MLResult, fitted
 from pymc_betagraph.models.base import Estimate
 from pymc_betagraph.models.law import Law, of_reverse
 from pymc_betagraph.models.tails import Observations, Tails, quantile_residuals
-from pymc_betagraph.numerics.jit import Floats, Ints
+from pymc_betagraph.numerics.jit import Floats
 from pymc_betagraph.numerics.solver import DEFAULT_TOL
 from pymc_betagraph.progress import step
 
 if TYPE_CHECKING:
     from pymc_betagraph.inference.result import FitResult
 
-# Edges times posterior draws, which take about half a second.
-_CELLS, _FEWEST_DRAWS = 1_000_000, 20
 # With an offset a mean is an integral, which is taken at one draw in so many.
 _MEAN_STRIDE = 10
 _FLAGGED = 0.05
@@ -63,7 +61,7 @@ def edge_table(result: MLResult | FitResult, *, refit: bool = False) -> pd.DataF
     """
     estimate = fitted(ml_of(result, "edge_table"))
     seen = seen_in(estimate.graph, "edge_table")
-    tails, expected = _tails(result, len(seen.below)), expected_weights(result)
+    tails, expected = _tails(result, seen), _expected(result)
     if refit:
         with step("Refitting without the flagged edges"):
             expected, tails = _without_flagged(estimate, seen, expected, tails)
@@ -73,17 +71,22 @@ def edge_table(result: MLResult | FitResult, *, refit: bool = False) -> pd.DataF
 
 
 def surprises(result: MLResult | FitResult, purpose: str) -> pd.DataFrame:
-    """`edge_table` without its slowest column, `expected`."""
+    """`edge_table` without its slowest column, `expected`.
+
+    In the further column `scattered`, a censored edge has a random place in its tail, so that
+    all are standard normal under the model.
+    """
     seen = seen_in(ml_of(result, purpose).graph, purpose)
-    return _tabulate(result, seen, _tails(result, len(seen.below)))
+    tails = _tails(result, seen)
+    scattered = quantile_residuals(tails, seen, fixed_shares(len(seen.below)))
+    return _tabulate(result, seen, tails).assign(scattered=scattered)
 
 
-def expected_weights(result: MLResult | FitResult, edges: Ints | slice = slice(None)) -> Floats:
-    """The mean weight of some edges."""
+def _expected(result: MLResult | FitResult) -> Floats:
+    """Each edge's mean weight, averaged over the draws."""
     rough = rough_taken = taken = np.zeros(1)
-    count, most = 0, _draws_for(ml_of(result, "edge_table").graph.n_edges)
-    for whole in laws_of(result, most, "Averaging the weights"):
-        law = part_of(whole, edges=edges)
+    count = 0
+    for law in laws_of(result, "Averaging the weights"):
         # The weight at the mode is the mean if there is no offset, and otherwise moves with it.
         modes = special.expit(np.log(law.a / law.b) + (0.0 if law.offset is None else law.offset))
         some = slice(-count % _MEAN_STRIDE, None, _MEAN_STRIDE)
@@ -92,15 +95,10 @@ def expected_weights(result: MLResult | FitResult, edges: Ints | slice = slice(N
     return rough / count * taken / rough_taken
 
 
-def _draws_for(size: int) -> int:
-    return max(_CELLS // size, _FEWEST_DRAWS)
-
-
-def _tails(result: MLResult | FitResult, size: int) -> Tails:
+def _tails(result: MLResult | FitResult, seen: Observations) -> Tails:
     """Each edge's tails, averaged over the draws."""
-    seen = seen_in(ml_of(result, "edge_table").graph, "edge_table")
-    sums, count = np.full((2, size), -np.inf), 0
-    for law in laws_of(result, _draws_for(size), "Finding the residuals"):
+    sums, count = np.full((2, len(seen.below)), -np.inf), 0
+    for law in laws_of(result, "Finding the residuals"):
         tails = np.array(law.tails(seen))
         top = tails.max(axis=1)
         with np.errstate(invalid="ignore"):  # NaN marks a node without an estimate

@@ -11,11 +11,14 @@ from pymc_betagraph.inference.draws import draws_of, ml_of
 from pymc_betagraph.inference.ml import MLResult, fitted
 from pymc_betagraph.models.base import Estimate
 from pymc_betagraph.models.law import Law
-from pymc_betagraph.numerics.jit import Bools, Ints
+from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 from pymc_betagraph.progress import step
 
 if TYPE_CHECKING:
     from pymc_betagraph.inference.result import FitResult
+
+# Edges times posterior draws, which take about half a second.
+_CELLS, _FEWEST_DRAWS = 1_000_000, 20
 
 
 def ml_law(estimate: Estimate, purpose: str, *, corrected: bool = True) -> Law:
@@ -27,18 +30,33 @@ def ml_law(estimate: Estimate, purpose: str, *, corrected: bool = True) -> Law:
     return law
 
 
-def laws_of(result: MLResult | FitResult, most: int, doing: str) -> Iterator[Law]:
-    """At the ML estimate, or at up to `most` posterior draws, a few at a time, with progress."""
+def laws_of(result: MLResult | FitResult, doing: str) -> Iterator[Law]:
+    """At the ML estimate, or at evenly spread posterior draws, a few at a time, with progress."""
     estimate = fitted(ml_of(result, doing))
     if isinstance(result, MLResult):
         with step(doing):
             yield ml_law(estimate, doing)
         return
-    draws, done = draws_of(result, most), 0
+    draws, done = draws_of(result, max(_CELLS // estimate.graph.n_edges, _FEWEST_DRAWS)), 0
     with step(doing, len(draws)) as report:
         for law in draws.laws(estimate.edges(doing)):
             yield law
             report(done := done + len(law.a))
+
+
+def central_law(result: MLResult | FitResult) -> Law:
+    """As one draw: at the ML estimate, or at the posterior means of ln a, ln b and the offset."""
+    sums, count = np.zeros((3, 1, 1)), 0
+    for law in laws_of(result, "Averaging the draws"):
+        offset = np.zeros(law.a.shape) if law.offset is None else law.offset
+        sums = sums + np.sum([np.log(law.a), np.log(law.b), offset], axis=1, keepdims=True)
+        count += len(law.a)
+    return Law(np.exp(sums[0] / count), np.exp(sums[1] / count), sums[2] / count)
+
+
+def fixed_shares(size: int) -> Floats:
+    """A uniform place in its tail for each edge, if censored. A plot is the same at every call."""
+    return 1.0 - np.random.default_rng(0).random(size)
 
 
 def has_estimate(law: Law) -> Bools:

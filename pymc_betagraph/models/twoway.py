@@ -78,8 +78,12 @@ class TwoWay:
             return np.bincount(rows * shape[1] + cols, cross, shape[0] * shape[1]).reshape(shape)
         return sparse.csr_array((cross, (rows, cols)), shape=shape)
 
+    @cached_property
+    def _turned(self) -> Any:
+        return self._block.T  # a sparse matrix takes longer to turn than to multiply
+
     def _multiply(self, v: Floats) -> Floats:
-        coupled = self._block @ v[self.n :], self._block.T @ v[: self.n]
+        coupled = self._block @ v[self.n :], self._turned @ v[: self.n]
         return self.diagonal[:, None] * v + np.concatenate(coupled)
 
     @cached_property

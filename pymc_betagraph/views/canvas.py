@@ -82,10 +82,10 @@ def log_ticks(axis: Axis) -> None:
     if high / low < 5:
         axis.set_major_locator(MaxNLocator(4))
     else:
-        steps = (1, 2, 5) if high / low < 50 else (1, 3) if high / low < 200 else (1,)
+        steps = (1, 2, 5) if high / low < 50 else (1, 3) if high / low < 500 else (1,)
         axis.set_major_locator(LogLocator(subs=steps, numticks=7))
     axis.set_minor_locator(NullLocator())
-    powers = high / low >= 200 and (high >= 1e5 or low <= 1e-4)
+    powers = high / low >= 500 and (high >= 1e5 or low <= 1e-4)
     axis.set_major_formatter(_power_of_ten if powers else StrMethodFormatter("{x:,.8g}"))
 
 

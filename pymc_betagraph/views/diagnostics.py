@@ -50,7 +50,7 @@ def plot_residuals(result: Result, *, sort: bool | None = None, ax: Axes | None 
 def draw_residuals(
     graph: Graph, edges: pd.DataFrame, sort: bool | None = None, ax: Axes | None = None
 ) -> Axes:
-    """`plot_residuals`, from the graph's `edge_table`."""
+    """`plot_residuals`, from the graph's `surprises`."""
     shape = len(graph.senders), len(graph.receivers)
     senders, receivers = graph.senders, graph.receivers
     sort = bool(4 * graph.n_edges < shape[0] * shape[1] if sort is None else sort)
@@ -116,8 +116,8 @@ def plot_qq(result: Result, *, prob: float = 0.95, ax: Axes | None = None) -> Ax
 
 
 def draw_qq(graph: Graph, edges: pd.DataFrame, prob: float, ax: Axes | None = None) -> Axes:
-    """`plot_qq`, from the graph's `edge_table`."""
-    residuals = np.sort(edges["residual"].dropna().to_numpy())
+    """`plot_qq`, from the graph's `surprises`."""
+    residuals = np.sort(edges["scattered"].dropna().to_numpy())
     n = len(residuals)
     normal, kept = special.ndtri((np.arange(n) + 0.5) / n), np.arange(n)
     if n > MOST_QUANTILES:
@@ -134,7 +134,8 @@ def draw_qq(graph: Graph, edges: pd.DataFrame, prob: float, ax: Axes | None = No
     canvas.dots(panel, x, residuals[kept], "residual")
     panel.set(xlabel="Standard normal quantile", ylabel="Quantile residual")
     thinned = ", thinned in the middle" if len(kept) < n else ""
-    panel.set_title(f"{n:,} edges{thinned}{_unplotted(graph, n)}", fontsize="medium")
+    placed = "\nCensored edges at random places in their range" * any(graph.limits)
+    panel.set_title(f"{n:,} edges{thinned}{placed}{_unplotted(graph, n)}", fontsize="medium")
     canvas.tidy(panel)
     canvas.add_legend(panel, [band], own_figure=False)
     return panel

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 from matplotlib.artist import Artist
 from matplotlib.axes import Axes
+from matplotlib.lines import Line2D
 from scipy import special
 
 from pymc_betagraph.errors import InputError
@@ -126,14 +127,15 @@ def _draw_edges(
         "mew": 0,
         "rasterized": len(x) > canvas.MOST_VECTOR_MARKS,
     }
-    inside, handles = taken & (low <= y) & (y <= high), []
+    inside, handles = taken & (low <= y) & (y <= high), list[Artist]()
     for gid, label, colour, marker, hit in (
         ("censored", "Censored, drawn within its range", canvas.PALE, "s", partial.censored),
         ("edge", f"Edges{some}", canvas.SKY, "o", ~partial.censored),
     ):
         if (hit := hit & inside).any():
             mark = {"marker": marker, "ms": size, "color": colour, "label": label, "gid": gid}
-            handles += ax.plot(x[hit], y[hit], **mark, **style)
+            ax.plot(x[hit], y[hit], **mark, **style)
+            handles.append(Line2D([], [], **style, **mark | {"ms": 5}))
     for edge, hit, head in ((low, shown & (y < low), "v"), (high, shown & (y > high), "^")):
         if hit.any():
             mark = {"color": canvas.GREY, "ms": 4, "clip_on": False, "gid": "beyond"}

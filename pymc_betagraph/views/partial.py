@@ -9,17 +9,15 @@ import numpy as np
 import pandas as pd
 
 from pymc_betagraph.checks.covariates import own_end
-from pymc_betagraph.checks.laws import laws_of
+from pymc_betagraph.checks.laws import central_law, fixed_shares
 from pymc_betagraph.errors import InputError, name_some
 from pymc_betagraph.graph.covariates import Column
 from pymc_betagraph.inference.draws import seen_in
-from pymc_betagraph.models.law import Law
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 from pymc_betagraph.views.effects import Effects
 
 # The curve's points, and the edges over whose other covariates it is averaged.
 _GRID, _EDGES = 200, 100
-_CELLS, _FEWEST_DRAWS = 1_000_000, 20
 
 
 class Partial(NamedTuple):
@@ -107,18 +105,12 @@ def _terms_along(effects: Effects, name: str, grid: Column) -> Floats:
 
 def _residuals(effects: Effects) -> tuple[Floats, float, Bools]:
     """Each edge's log-odds less their fitted median, the mean of those, and what is censored."""
-    seen, sums, count = seen_in(effects.graph, "plot_effect"), np.zeros((3, 1, 1)), 0
-    most = max(_CELLS // len(seen.below), _FEWEST_DRAWS)
-    for law in laws_of(effects.result, most, "Removing the node effects"):
-        offset = np.zeros(law.a.shape) if law.offset is None else law.offset
-        sums = sums + np.sum([np.log(law.a), np.log(law.b), offset], axis=1, keepdims=True)
-        count += len(law.a)
-    law = Law(np.exp(sums[0] / count), np.exp(sums[1] / count), sums[2] / count)
+    seen, law = seen_in(effects.graph, "plot_effect"), central_law(effects.result)
     medians, odds = law.log_odds_at(np.zeros(1))[0], seen.log_w - seen.log_rest
     censored = seen.below | seen.above
     if censored.any():
-        share = 1.0 - np.random.default_rng(0).random(len(odds))
-        odds = np.where(censored, law.log_odds_at(law.residuals(seen, share))[0], odds)
+        z = law.residuals(seen, fixed_shares(len(odds)))
+        odds = np.where(censored, law.log_odds_at(z)[0], odds)
     return odds - medians, float(np.nanmean(medians)), censored
 
 

@@ -10,10 +10,12 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
+from scipy import special
 
 from pymc_betagraph import __version__
 from pymc_betagraph.checks.covariates import own_end
-from pymc_betagraph.checks.edges import expected_weights, surprises
+from pymc_betagraph.checks.edges import surprises
+from pymc_betagraph.checks.laws import central_law, part_of
 from pymc_betagraph.checks.predictive import check_fit
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import describe_size
@@ -169,9 +171,11 @@ def _edges(result: Result, prob: float) -> dict[str, Any]:
     known = int(edges["residual"].count())
     # P-values underflow to 0 far out, where the residuals still differ.
     top = np.lexsort((-edges["residual"].abs(), edges["p_value"]))[: min(MOST_EDGES, known)]
-    rows = edges.iloc[top].assign(expected=expected_weights(result, top))
+    # Where the upper tail is heavy, the mean can exceed even a surprisingly large flow.
+    medians = part_of(central_law(result), edges=top).log_odds_at(np.zeros(1))[0]
+    rows = edges.iloc[top].assign(median=special.expit(medians))
     rows["censored"] = rows["weight"].isin([0, 1])
-    rows[["weight", "expected"]] *= graph.divisor
+    rows[["weight", "median"]] *= graph.divisor
     return {
         "rows": rows.reset_index().to_dict("records"),
         "tested": known,

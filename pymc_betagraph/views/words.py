@@ -129,11 +129,7 @@ class _Words:
         centre, lower, upper = self.effects.interval(mean)[:, 0]
         if np.isnan(centre):
             return f"ML cannot tell the effect of {subject} from the node effects or other terms."
-        size, low, high = (_amount(x, self.small) for x in (centre, lower, upper))
-        if self.small:
-            found = f"{size}{' as much' * size.endswith('times')} flow ({low} to {high})"
-        else:
-            found = f"odds {size}{' as high' * size.endswith('times')} ({low} to {high})"
+        found = _change(centre, lower, upper, self.small)
         if not _is_even(change):
             found += ", on average: it varies with other covariates"
         return f"{opening}, {found}.{more}"
@@ -142,9 +138,11 @@ class _Words:
 def _reciprocity(row: pd.Series) -> str:
     if np.isnan(row["estimate"]):
         return "Too few pairs have a flow each way to estimate the reciprocity."
+    digits = 2 if row["upper"] - row["lower"] > 0.03 else 3
+    size, low, high = (f"{row[name]:.{digits}f}" for name in ("estimate", "lower", "upper"))
     return (
-        "Beyond what the rest explains, a flow and the flow back correlate by "
-        f"{row['estimate']:.2f} ({row['lower']:.2f} to {row['upper']:.2f})."
+        f"Beyond what the rest explains, a flow and the flow back correlate by {size} ({low} to "
+        f"{high})."
     )
 
 
@@ -163,12 +161,25 @@ def _round_step(values: Floats) -> float:
     return float(10 ** np.round(np.log10(values.std() or 1.0)))
 
 
-def _amount(log_ratio: float, of_flow: bool) -> str:
-    ratio = float(np.exp(np.clip(log_ratio, -700, 700)))
-    if not 0.01 <= ratio < 2:
-        return f"{_value(float(f'{ratio:.2g}'))} times"
+def _change(centre: float, lower: float, upper: float, of_flow: bool) -> str:
+    """From logs of ratios: "45% less flow (42% to 47% less)", or in times if it is large."""
+    ratios = np.exp(np.clip([centre, lower, upper], -700, 700))
+    if not 0.05 <= ratios[0] < 2 or ratios[2] >= 10:
+        size, low, high = map(_rounded, ratios)
+        times = f"{size} times as much flow" if of_flow else f"odds {size} times as high"
+        return f"{times} ({low} to {high} times)"
     less, more = ("less", "more") if of_flow else ("lower", "higher")
-    return f"{_value(float(f'{100 * abs(ratio - 1):.2g}'))}% {less if ratio < 1 else more}"
+    size, low, high = (f"{_rounded(100 * abs(ratio - 1))}%" for ratio in ratios)
+    if upper < 0:
+        interval = f"{high} to {low} {less}"
+    else:
+        interval = f"{low}{f' {less}' * bool(lower < 0)} to {high} {more}"
+    size = f"{size} {less if centre < 0 else more}"
+    return f"{size} flow ({interval})" if of_flow else f"odds {size} ({interval})"
+
+
+def _rounded(value: float) -> str:
+    return _value(float(f"{value:.2g}"))
 
 
 def _value(value: object) -> str:
