@@ -11,6 +11,7 @@ import warnings
 import numpy as np
 import pandas as pd
 from scipy import special
+from tests.gravity import FORMULA, simulated_flows
 
 import pymc_betagraph as bg
 from tests.helpers import REGIMES, parameters, random_mask, simulated
@@ -41,6 +42,22 @@ def false_alarms(regime, n, graphs, *, density=1.0, censored=0.0):
         return bg.fit_ml(np.where(weights < limit, 0, weights), boundary="censor", limit=limit)
 
     return rejections(map(fit, range(graphs)), np.random.default_rng(0).random((n, n)))
+
+
+def gravity_rejections(n, graphs, *, rho=0.0, reciprocity=False, b=4.0, censored=0.0):
+    """`rejections` of graphs from the gravity model, whose directions correlate by `rho`."""
+
+    def fit(seed):
+        flows, options = simulated_flows(n, seed, rho=rho, b=b), {}
+        if censored:
+            limit = flows["weight"].quantile(censored)
+            flows["weight"] *= flows["weight"] >= limit
+            options = {"boundary": "censor", "limit": limit}
+        return bg.fit_ml(
+            flows, weight="weight", formula=FORMULA, reciprocity=reciprocity, **options
+        )
+
+    return rejections(map(fit, range(graphs)))
 
 
 def from_residuals(a, b, z):
@@ -89,8 +106,7 @@ def print_table(title, columns):
     print(flush=True)
 
 
-def main(graphs):
-    warnings.filterwarnings("ignore", "There is no ML estimate", bg.BetaGraphWarning)
+def paper(graphs):
     designs = {regime: false_alarms(regime, 34, graphs) for regime in REGIMES}
     designs["n = 10"] = false_alarms("paper", 10, graphs)
     designs["sparse"] = false_alarms("paper", 100, graphs, density=0.08)
@@ -108,7 +124,26 @@ def main(graphs):
     print_table("share of graphs", rates)
 
 
+def gravity(graphs):
+    designs = {
+        "n = 34": gravity_rejections(34, graphs),
+        "n = 10": gravity_rejections(10, graphs),
+        "b = 1e6": gravity_rejections(20, graphs, b=1e6),
+        "censored": gravity_rejections(15, graphs, censored=0.2),
+        "ρ fitted": gravity_rejections(34, graphs, rho=0.6, reciprocity=True),
+        "ρ ignored": gravity_rejections(34, graphs // 4, rho=0.6),
+    }
+    print_table("flagged", designs)
+
+
+SECTIONS = {"paper": paper, "gravity": gravity}
+
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--graphs", type=int, default=100, help="per cell; 4 or more")
-    main(parser.parse_args().graphs)
+    parser.add_argument("--only", choices=SECTIONS, help="one model's tables")
+    arguments = parser.parse_args()
+    warnings.filterwarnings("ignore", "There is no ML|The ML estimate of", bg.BetaGraphWarning)
+    for name, section in SECTIONS.items():
+        if arguments.only in (None, name):
+            section(arguments.graphs)

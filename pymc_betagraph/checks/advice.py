@@ -73,7 +73,7 @@ class Advisor:
         elif failed & {*_SPREADS, "tail_weight"} and plain and not self.own:
             yield 'Any formula, even formula="1" (--formula 1), frees the spread from the size.'
         elif failed & _SPREADS and not self.sampled:
-            yield "Use fit rather than fit_ml (leave out --ml-only): it gives each node its own spread."
+            yield "Use fit (leave out --ml-only), which gives each node its own spread."
         elif failed & _SPREADS:
             yield "plot_residuals shows which nodes vary most; look for a term that they need."
         if "tail_weight" in failed:

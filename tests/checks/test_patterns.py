@@ -11,12 +11,16 @@ from tests.helpers import random_mask, simulated
 
 
 @pytest.mark.parametrize(("density", "unknown"), [(1.0, 0.0), (0.6, 0.0), (0.8, 0.2)])
-def test_statistics_match_their_definitions(density, unknown):
+@pytest.mark.parametrize("most_dense", [0, 10])
+def test_statistics_match_their_definitions(density, unknown, most_dense, monkeypatch):
+    monkeypatch.setattr("pymc_betagraph.checks.dyads._MOST_DENSE", most_dense)
     rng, mask = np.random.default_rng(1), random_mask(10, density)
     graph = bg.as_graph(simulated(n=10, edges=mask)[2])
     z = np.where(mask & (rng.random(mask.shape) >= unknown), rng.normal(size=mask.shape), np.nan)
     x, known = rng.random(mask.shape), ~np.isnan(z)
-    found = Patterns(graph, {"x": x[mask]}).measure(z[mask])
+    patterns = Patterns(graph, {"x": x[mask]})
+    patterns.measure(x[mask])  # what it keeps of these edges must not serve for others
+    found = patterns.measure(z[mask])
 
     def spread(rows):
         kept = [row[~np.isnan(row)] for row in rows if np.isfinite(row).sum() >= 3]

@@ -1,3 +1,4 @@
+import warnings
 from dataclasses import replace
 
 import matplotlib.pyplot as plt
@@ -5,6 +6,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
+from tests.gravity import FORMULA, simulated_flows
 
 import pymc_betagraph as bg
 from pymc_betagraph import compat
@@ -22,6 +24,34 @@ def _no_windows(monkeypatch):
 @pytest.fixture(scope="session")
 def small_ml():
     return bg.fit_ml(simulated(n=8)[2])
+
+
+@pytest.fixture(scope="session")
+def flows():
+    """Simulated flows, with covariates of every kind. Only distance and border matter."""
+    table = simulated_flows(16).drop(columns="eta")
+    rng, number = np.random.default_rng(1), table["sender"].str[1:].astype(int)
+    return table.assign(
+        cost=rng.normal(0, 100, len(table)),
+        kind=rng.choice(["$x$", "<b>", "road"], len(table)),
+        size=np.exp(rng.normal(size=16))[number],
+    )
+
+
+@pytest.fixture(scope="session")
+def fit_flows(flows):
+    def fit(formula, table=flows, **options):
+        with warnings.catch_warnings():
+            warnings.filterwarnings("ignore", "The ML estimate of|ML has no", bg.BetaGraphWarning)
+            names = list(table.columns[3:])
+            return bg.fit_ml(table, weight="weight", covariates=names, formula=formula, **options)
+
+    return fit
+
+
+@pytest.fixture(scope="session")
+def gravity_ml(fit_flows):
+    return fit_flows(FORMULA)
 
 
 @pytest.fixture(scope="session")

@@ -33,6 +33,13 @@ def test_a_censored_graph_has_no_plain_curve():
     assert points(ax, "accelerated")[1][-1] <= 1e-8
 
 
+def test_a_formula_has_newtons_method_alone(gravity_ml):
+    ax = bg.plot_convergence(gravity_ml)
+    gains = points(ax, "accelerated")[1]
+    assert gains[-1] <= 1e-8 < gains[0]
+    assert legend(ax)[:-1] == [f"accelerated: {gravity_ml.iterations} steps"]
+
+
 def test_a_bad_tolerance_is_refused(small_ml):
     with pytest.raises(bg.InputError, match="tol=0"):
         bg.plot_convergence(small_ml, tol=0)

@@ -52,6 +52,13 @@ def test_qq_draws_sorted_residuals_in_a_band_of_the_stated_level(small_ml):
     assert legend(ax) == ["Pointwise 90% band"]
 
 
+def test_censored_edges_do_not_bend_the_qq_plot():
+    weights = simulated(n=30)[2]
+    ax = bg.plot_qq(bg.fit_ml(weights * (weights > 0.5), boundary="censor", limit=0.5))
+    assert stats.kstest(points(ax, "residual")[1], "norm").pvalue > 0.05
+    assert "Censored edges at random places" in ax.get_title()
+
+
 def test_thinning_keeps_the_tails(large_ml):
     ax = bg.plot_qq(large_ml)
     y, residuals = points(ax, "residual")[1], np.sort(bg.edge_table(large_ml)["residual"])

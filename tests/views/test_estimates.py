@@ -55,6 +55,25 @@ def test_an_unbounded_interval_ends_in_arrowheads(small_ml):
     assert_allclose(points(ax, "beyond"), [ax.get_xlim(), [0, 0]])
 
 
+def test_a_formula_puts_the_node_effects_on_linear_axes(austria_gravity_fit):
+    table, axes = austria_gravity_fit.compare(), bg.plot_comparison(austria_gravity_fit)
+    for ax, side in zip(axes, ("sender", "receiver"), strict=True):
+        assert ax.get_xscale() == "linear"
+        assert_allclose(points(ax, "median")[0], table.loc[side, "median"][names(ax.yaxis)])
+    assert "ML, 95% interval (robust standard errors)" in legend(axes[0])
+    expected = [table.loc[side, "median"] for side in ("sender", "receiver")]
+    assert_allclose(points(bg.plot_nodes(austria_gravity_fit), "estimate"), expected)
+
+
+def test_an_infinite_shape_is_named_and_not_drawn(austria_gravity_fit):
+    ax = bg.plot_comparison(austria_gravity_fit, parameters=("a", "b"))[0]
+    assert all(name.endswith("(ML infinite)") for name in names(ax.yaxis))
+    assert np.isfinite(ax.get_xlim()).all()
+    left, right = bg.plot_recovery(austria_gravity_fit.ml, np.ones(9), np.ones(9))
+    assert left.get_title() == "No finite estimate"
+    assert right.get_ylabel() == "ML of b (robust standard errors)"
+
+
 def test_the_bias_correction_is_named():
     ml = bg.fit_ml(simulated(n=8)[2], correct_bias=True)
     assert legend(bg.plot_comparison(ml)[0]) == [
@@ -101,6 +120,7 @@ def test_the_callers_axes_are_used_and_returned(small_ml):
     [
         ({"nodes": ["1", "Atlantis"]}, "no node 'Atlantis'"),
         ({"nodes": []}, "is empty"),
+        ({"parameters": ("sender", "b")}, "must be two of 'a'"),
         ({"prob": 95}, "between 0 and 1"),
         ({"ax": "left"}, "must hold 2 Matplotlib axes"),
     ],

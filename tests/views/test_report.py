@@ -5,6 +5,8 @@ from html import unescape
 
 import matplotlib.pyplot as plt
 import pytest
+from scipy import stats
+from tests.gravity import simulated_flows
 
 import pymc_betagraph as bg
 from pymc_betagraph.views import report
@@ -118,6 +120,46 @@ def test_markup_in_labels_stays_text(visit, write, awkward_ml):
     assert page.locator("td b, td img").count() == 0
     assert page.title() == "Beta graph fit: 8 nodes, 56 edges"
     assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_a_formulas_report_opens_with_the_coefficients(visit, austria_gravity_fit, tmp_path):
+    bg.write_report(austria_gravity_fit, tmp_path / "gravity.html")
+    page, table = visit(tmp_path / "gravity.html", 360), austria_gravity_fit.compare()
+    assert page.locator("main li").first.inner_text().startswith("Twice the distance, 6")
+    assert "reciprocity=True" in page.locator("#advice").inner_text()
+    assert column(page, "coefficients", 1) == ["Intercept", "log(distance)"]
+    shown = [float(cell) for cell in column(page, "coefficients", 2)]
+    assert shown == pytest.approx(list(table.loc["coefficient", "median"]), rel=0.006)
+    assert "ML robust SE" in page.locator("#nodes th").all_inner_texts()
+    assert column(page, "nodes", 6).count("∞") == 9
+    assert page.evaluate("[...document.images].map(x => x.naturalWidth > 500)") == [True] * 7
+    assert page.evaluate("document.documentElement.scrollWidth") <= 360
+
+
+def test_flows_and_their_medians_are_in_the_tables_units(visit, write):
+    ml = bg.fit_ml(bg.load_example("austria"))
+    page, edges = visit(write(ml, checks=False)), bg.edge_table(ml).nsmallest(10, "p_value")
+    a, b = ml.a[column(page, "edges", 1)], ml.b[column(page, "edges", 2)]
+    for number, expected in ((3, edges["weight"]), (4, stats.beta.median(a, b))):
+        shown = [float(cell.replace(",", "")) for cell in column(page, "edges", number)]
+        assert shown == pytest.approx(list(89_575 * expected), rel=0.006)
+
+
+def test_markup_in_a_formula_and_its_levels_stays_text(visit, write, fit_flows):
+    ml = fit_flows('log(size) + kind + I(kind == "<b>"):cost', reciprocity=True)
+    page = visit(write(ml, checks=False))
+    assert page.locator("main b, header b").count() == 0
+    assert "Where kind is '<b>' rather than '$x$'" in page.locator("#words").inner_text()
+    assert column(page, "coefficients", 2)[1] == "–"
+    assert page.locator("#edges th").all_inner_texts()[-1] == "Given back"
+
+
+def test_narrow_intervals_get_their_own_verdict(write, fit_flows, small_ml):
+    table = simulated_flows(30, rho=0.95, spread=1.0).drop(columns="eta")
+    ml = fit_flows(None, table)
+    [notice] = [line for line in ml.notices if "too narrow" in line]
+    assert f'class="verdict warning">{notice}' in words(write(ml, checks=False))
+    assert "too narrow" not in words(write(small_ml, checks=False, overwrite=True))
 
 
 def test_statistics_alone_give_a_report_that_says_what_is_missing(write, statistics_ml):
