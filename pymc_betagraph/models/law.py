@@ -74,7 +74,7 @@ class Law(NamedTuple):
         if self.offset is None:
             return a / (a + b)
         mode, sd = np.log(a / b), np.sqrt(1 / a + 1 / a**2 + 1 / b + 1 / b**2)
-        top = a * np.logaddexp(0.0, -mode) + b * np.logaddexp(0.0, mode)
+        top = a * softplus(-mode) + b * softplus(mode)
         total, mass = np.zeros(a.shape), np.zeros(a.shape)
         for step in _STEPS:
             t = mode + sd * np.sinh(step) / 2

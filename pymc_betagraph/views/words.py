@@ -1,14 +1,13 @@
 """The coefficients in plain words. It needs no Matplotlib.
 
 A sentence rests on how the terms respond when a covariate changes, not on what they are called.
-So "twice the distance" is said only if doubling it does the same on every edge.
+So "twice the distance" is said only if doubling it does the same at every distance.
 """
 
 from __future__ import annotations
 
 import re
 from collections.abc import Iterator
-from contextlib import suppress
 
 import numpy as np
 import pandas as pd
@@ -82,15 +81,13 @@ class _Words:
         if len(levels) == 1:
             return [f"{name} is the same on every edge, so the table says nothing of its effect."]
         if values.dtype != object and len(levels) > 2:
-            own, step = values[self.edges], _round_step(values)
-            for opening, moved in (
-                (f"Twice the {name}", 2 * own),
-                (f"With {name} higher by {_value(step)}", own + step),
+            step = _round_step(values)
+            for opening, factor, added in (
+                (f"Twice the {name}", 2.0, 0.0),
+                (f"With {name} higher by {_value(step)}", 1.0, step),
             ):
-                with suppress(InputError):  # beyond a spline's range, or no level of a factor
-                    change = _difference(self.effects.terms(self.edges, {name: moved}), self.terms)
-                    if _is_even(change) and change.any():
-                        return [self._say(opening, change, name)]
+                if (change := self._steady_change(name, factor, added)) is not None:
+                    return [self._say(opening, change, name)]
             if len(levels) > _MOST_LEVELS:
                 return [self._along_curve(name, values)]
         base = levels[0]
@@ -101,6 +98,21 @@ class _Words:
         if len(levels) > _MOST_LEVELS:
             lines.append(f"{name} has {len(levels) - _MOST_LEVELS:,} more levels; see the table.")
         return list(dict.fromkeys(lines))
+
+    def _steady_change(self, name: str, factor: float, added: float) -> Floats | None:
+        """What a step does to each edge's terms, if that is the same from wherever it starts."""
+        own = self.effects.column(name)[self.edges]
+        starts = own, np.full(len(own), own.min()), np.full(len(own), own.max())
+        try:
+            first, *others = (
+                _difference(*(self.effects.terms(self.edges, {name: x}) for x in ends))
+                for ends in ((factor * start + added, start) for start in starts)
+            )
+        except InputError:  # beyond a spline's range, or no level of a factor
+            return None
+        size = np.abs(first).max(axis=1, keepdims=True)
+        steady = all((np.abs(other - first) <= 1e-8 * size).all() for other in others)
+        return first if steady and first.any() else None
 
     def _along_curve(self, name: str, values: Column) -> str:
         low, high = np.quantile(values, [0.25, 0.75], method="nearest")

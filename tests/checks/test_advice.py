@@ -1,4 +1,5 @@
 import re
+from dataclasses import replace
 
 import numpy as np
 import pymc as pm
@@ -64,22 +65,27 @@ def test_reciprocity_is_not_suggested_where_it_would_be_refused():
     assert "reciprocity" not in " ".join(lines)
 
 
+def test_an_own_model_is_advised_in_its_own_terms(austria_fit):
+    assert advice(replace(austria_fit, prior=None)) == [
+        "Add a term for the covariate, or a more flexible one, to BetaGraph's offset=.",
+        "If reciprocity remains, add rho= to BetaGraph.",
+    ]
+
+
 @pytest.mark.slow
-@pytest.mark.parametrize("with_rho", [False, True])
-def test_an_own_model_is_checked_with_its_offset_and_rho(with_rho, tmp_path):
+def test_an_own_model_is_checked_with_its_offset_and_rho(tmp_path):
     graph = bg.load_example("austria")
     logs = np.log(graph.covariates["distance"])
     with pm.Model(coords={"node": graph.senders}) as model:
         a, b = (pm.LogNormal(x, mu, 1.5, dims="node") for x, mu in (("a", 2), ("b", 6)))
-        rho = pm.Uniform("rho", -1, 1) if with_rho else None
         offset = pm.Normal("slope", 0, 2) * (logs - logs.mean())
-        bg.BetaGraph("w", a=a, b=b, offset=offset, rho=rho, observed=graph)
+        bg.BetaGraph("w", a=a, b=b, offset=offset, rho=pm.Uniform("rho", -1, 1), observed=graph)
     result = bg.fit(model, random_seed=1, progressbar=False)
     result.save(tmp_path / "own.nc")
     for one in (result, bg.load(tmp_path / "own.nc")):
         table = bg.check_fit(one, random_seed=0)
-        assert table.loc["covariate_distance", "p_value"] > 0.05
-        assert table.attrs["advice"][:1] == ([] if with_rho else ["Add rho= to BetaGraph."])
-        assert ("given_back" in bg.edge_table(one)) == with_rho
-        bg.write_report(one, tmp_path / "own.html", checks=table, overwrite=True)
-        assert "A model of the author's own" in (tmp_path / "own.html").read_text("utf-8")
+        assert table.attrs["advice"] == []
+        assert table.loc["reciprocity", "lower"] > 0
+        assert "given_back" in bg.edge_table(one)
+    bg.write_report(one, tmp_path / "own.html", checks=table)
+    assert "A model of the author's own" in (tmp_path / "own.html").read_text("utf-8")

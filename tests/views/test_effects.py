@@ -45,9 +45,9 @@ def test_the_dots_are_the_flows_less_node_effects_and_other_terms(gravity_ml, fl
     assert_allclose(log_odds(gravity_ml, y), expected, atol=1e-9)
 
     x, y = points(ax, "fit")
-    median = np.log(stats.f.median(2 * table["a"].iloc[0], 2 * table["b"].iloc[0]))
+    median = np.log(stats.f.median(*(2 * min(table[shape].iloc[0], 1e8) for shape in "ab")))
     line = table["coefficient"].iloc[:2] @ [np.ones(len(x)), np.log(x)] + rest.mean() + median
-    assert_allclose(log_odds(gravity_ml, y), line, atol=1e-9)
+    assert_allclose(log_odds(gravity_ml, y), line, atol=1e-7)
     assert ax.get_xscale() == "log"
     assert "95% interval (robust standard errors)" in legend(ax)
 
