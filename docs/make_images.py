@@ -5,6 +5,8 @@ from pathlib import Path
 import pymc_betagraph as bg
 
 if __name__ == "__main__":
-    result = bg.fit(bg.load_example("austria"), random_seed=1)
-    figure = bg.plot_comparison(result)[0].figure
-    figure.savefig(Path(__file__).parent / "images" / "comparison.png", dpi=130)
+    graph, folder = bg.load_example("austria"), Path(__file__).parent / "images"
+    result = bg.fit(graph, random_seed=1)
+    bg.plot_comparison(result)[0].figure.savefig(folder / "comparison.png", dpi=130)
+    gravity = bg.fit_ml(graph, formula="log(distance)")
+    bg.plot_effect(gravity, "distance").figure.savefig(folder / "effect.png", dpi=110)
