@@ -19,6 +19,7 @@ from pymc_betagraph.models import fitting
 from pymc_betagraph.models.base import Estimate
 from pymc_betagraph.models.narrow import too_narrow
 from pymc_betagraph.models.paper.ml import fit_paper
+from pymc_betagraph.noted import Noted
 from pymc_betagraph.numerics import solver
 from pymc_betagraph.numerics.jit import Floats
 
@@ -118,8 +119,7 @@ class MLResult:
             np.clip(rho, -1, 1, out=rho)
         columns = {"ml": values, "ml_se": errors, "lower": bounds[0], "upper": bounds[1]}
         table = pd.DataFrame(columns | {"n_edges": estimate.counts}, index=estimate.index.copy())
-        table.attrs.update(prob=prob, errors=self.errors)
-        return table
+        return noting_errors(table, prob, self.errors)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool | None = None) -> None:
         """Write one NetCDF file, which `load` restores. `overwrite` is as in `FitResult.save`."""
@@ -221,6 +221,14 @@ def describe_model(result: MLResult) -> str:
     """The formula and reciprocity, to follow the graph's size. Empty for the paper's model."""
     formula = "" if result.formula is None else f", formula {result.formula!r}"
     return formula + (" with reciprocity" if result.reciprocity else "")
+
+
+def noting_errors(table: pd.DataFrame, prob: float, errors: str) -> pd.DataFrame:
+    """The table, which then prints the level of its intervals and the kind of ML's errors."""
+    noted = Noted(table)
+    note = f"The intervals are at {100 * prob:.10g}%, and ML has {errors} standard errors."
+    noted.attrs = {"prob": prob, "errors": errors, "notes": [note]}
+    return noted
 
 
 def check_prob(prob: float) -> None:

@@ -17,7 +17,7 @@ from pymc_betagraph.distribution.observed import only_graph
 from pymc_betagraph.errors import name_some
 from pymc_betagraph.graph.graph import Graph, describe_size
 from pymc_betagraph.inference import compare, extras, storage
-from pymc_betagraph.inference.ml import MLResult, describe_model, fitted
+from pymc_betagraph.inference.ml import MLResult, describe_model, fitted, noting_errors
 from pymc_betagraph.models.base import VARIABLES
 from pymc_betagraph.models.draws import Draws
 from pymc_betagraph.models.narrow import too_narrow
@@ -93,8 +93,7 @@ class FitResult:
             pd.concat([self._diagnostics[name] for name in names]),
             fitted(self.ml).logged,
         )
-        table.attrs.update(summary.attrs)
-        return table
+        return noting_errors(table, prob, self.ml.errors)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool | None = None) -> None:
         """Write one NetCDF file, which ArviZ opens and `load` restores.
