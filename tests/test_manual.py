@@ -49,6 +49,7 @@ def agrees(shown, printed, noise=None):
 PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if examples(page)]
 
 
+@pytest.mark.filterwarnings("ignore:The ML estimate of . is infinite")
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto")
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_the_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
