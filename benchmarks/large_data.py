@@ -15,6 +15,7 @@ from benchmarks.measure import duration, isolated, markdown, peak_gigabytes
 # Both sizes are past the point where single weights are kept, so both take the same path.
 COMPLETE_NODES = (3_200, 10_120)
 SPARSE_NODES, SPARSE_DEGREE = (10_000, 100_000), 50
+TRIPS, STATIONS = (2_000_000, 20_000_000), 800
 
 
 def write_complete(folder, n):
@@ -44,17 +45,31 @@ def write_sparse(path, n):
     pa.csv.write_csv(pa.table({**ends, "weight": rng.beta(a[rows], b[cols])}), path)
 
 
+def write_trips(path, size):
+    """Simulated trip records: a duration, two stations and a bike on each line."""
+    rng = np.random.default_rng(0)
+    stations = pa.array([f"Dock {k} St" for k in range(STATIONS)])
+    popularity = rng.dirichlet(np.full(STATIONS, 3.0))
+    names = ["seconds", "start station", "end station", "bike"]
+    schema = pa.schema(zip(names, [pa.int64(), pa.string(), pa.string(), pa.int64()], strict=True))
+    with pa.csv.CSVWriter(path, schema) as writer:
+        for rows in np.diff(np.linspace(0, size, 21, dtype=int)):
+            ends = map(stations.take, rng.choice(STATIONS, (2, rows), p=popularity))
+            seconds, bikes = rng.integers(60, 9999, (2, rows))
+            writer.write_table(pa.table([seconds, *ends, bikes], schema=schema))
+
+
 def warm_up():
     """Take imports and compilation out of the timings."""
     bg.fit_ml(bg.load_example("austria"))
     bg.as_graph(np.broadcast_to(0.5, (COMPLETE_NODES[0],) * 2))
 
 
-def read(path, fit):
+def read(path, fit, count=False):
     """Edges, seconds and peak memory."""
     warm_up()
     start = time.perf_counter()
-    graph = bg.read_graph(path, progress=False)
+    graph = bg.read_graph(path, count=count, progress=False)
     if fit:
         bg.fit_ml(graph)
     return graph.n_edges, time.perf_counter() - start, peak_gigabytes()
@@ -92,11 +107,22 @@ def sizes(name, results):
         yield [name, f"{edges:,}", duration(seconds), growth, f"{memory:.2f}"]
 
 
+def trips(folder):
+    """The rows on counting trip records. Their sizes are the records, not the edges."""
+    results = []
+    for size in TRIPS:
+        isolated(write_trips, folder / "trips.csv", size)
+        results.append((size, *isolated(read, folder / "trips.csv", False, True)[1:]))
+    (folder / "trips.csv").unlink()
+    return sizes(f"CSV trip records between {STATIONS} stations, counted", results)
+
+
 def measure():
     """The figures as Markdown."""
     rows = []
     with TemporaryDirectory() as name:
         folder = Path(name)
+        counted = list(trips(folder))
         for n in COMPLETE_NODES:
             isolated(write_complete, folder, n)
         for case, suffix in ((".npy matrix", "npy"), ("Parquet edge list", "parquet")):
@@ -109,4 +135,4 @@ def measure():
             isolated(write_sparse, folder / f"{n}.csv", n)
         results = [isolated(read, folder / f"{n}.csv", True) for n in SPARSE_NODES]
         rows += sizes(f"CSV list of {SPARSE_DEGREE} edges per node, read and fitted", results)
-    return markdown(["input", "edges", "time", "growth", "peak GB"], rows)
+    return markdown(["input", "edges or trips", "time", "growth", "peak GB"], rows + counted)

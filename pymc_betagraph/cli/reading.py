@@ -20,7 +20,7 @@ _AS_TEXT = {
 
 def _flags() -> type:
     hints = get_type_hints(ReadOptions)
-    described = [
+    described: list[Any] = [
         (f.name, *_AS_TEXT.get(f.name, (hints[f.name], f.default))) for f in fields(ReadOptions)
     ]
     return make_dataclass(

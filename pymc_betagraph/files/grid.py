@@ -104,7 +104,7 @@ class Grid:
         found = _RANGE.fullmatch(re.sub(r"[\s$]", "", cells.upper()))
         if not found:
             raise InputError(f"{flag('cells', cells)} is not a range. Write it like 'B5:K14'.")
-        left, right = sorted(_column_number(found[k]) for k in (1, 3))
+        left, right = sorted(column_number(found[k]) for k in (1, 3))
         top, bottom = sorted(int(found[k]) for k in (2, 4))
         widths = np.minimum(self.widths, right + 1) - left
         grid = replace(self.take(slice(left, right + 1)), widths=widths)
@@ -181,7 +181,8 @@ def check_cells(count: int) -> None:
         )
 
 
-def _column_number(letters: str) -> int:
+def column_number(letters: str) -> int:
+    """The position, from 0, of the column that a sheet calls `letters`."""
     return sum((ord(letter) - 64) * 26**k for k, letter in enumerate(reversed(letters))) - 1
 
 

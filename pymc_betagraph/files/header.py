@@ -30,7 +30,8 @@ class _Row(Enum):
 def find_start(grid: Grid, options: ReadOptions) -> tuple[int | None, int]:
     """The header's row, if there is one, and the first row below it or of the edges."""
     rows = _Rows(grid, options)
-    header, named, edges = None, False, []
+    header, named = None, False
+    edges: list[int] = []
     for i in range(min(len(grid), TITLE_ROWS)):
         kind = rows.kind(i, named)
         if kind is _Row.NAMES or (kind is _Row.LIKE_HEADER and not named):
@@ -77,8 +78,9 @@ class _Rows:
             return _Row.NAMES
         if self._is_comment(i):
             return _Row.OTHER
-        if self._repeats_header(i):
-            return _Row.LIKE_HEADER
+        if (twin := self._twin_header(i)) is not None:
+            own, other = (len(set(self.grid.text[k])) for k in (i, twin))
+            return _Row.LIKE_HEADER if own >= other else _Row.OTHER
         if self._recurring(i) >= 2:
             return _Row.SURE_EDGE
         if self.wide[i] and self._has_number(i) and not self.grid.is_remark(i):
@@ -97,14 +99,15 @@ class _Rows:
     def _is_comment(self, i: int) -> bool:
         return self.grid.is_remark(i) and self.counts[self.grid.text[i, 0]] == 1
 
-    def _repeats_header(self, i: int) -> bool:
-        """A header of two rows, as a pivot table has, may start both with the same two words."""
-        grid, rows = self.grid, self.grid.text[:, :2]
-        if not self.has_header or rows.shape[1] < 2 or (grid.kinds[i, :2] != TEXT).any():
-            return False
-        pair = [k for k in (i - 1, i, i + 1) if 0 <= k < len(rows) and (rows[k] == rows[i]).all()]
-        only_there = len(pair) == 2 and all(self.counts[cell] == 2 for cell in rows[i])
-        return only_there and self.numeric.any() and not all(map(self._has_number, pair))
+    def _twin_header(self, i: int) -> int | None:
+        """The other row of a header of two that start with the same words, as a pivot table's."""
+        grid, starts = self.grid, self.grid.text[:, :2]
+        if not (self.has_header and self.numeric.any() and (grid.kinds[i, :2] == TEXT).all()):
+            return None
+        if any(self.counts[cell] != 2 for cell in starts[i]):
+            return None
+        twins = [k for k in (i - 1, i + 1) if 0 <= k < len(grid) and all(starts[k] == starts[i])]
+        return twins[0] if twins and not all(map(self._has_number, (i, twins[0]))) else None
 
     def _recurring(self, i: int) -> int:
         return sum(self.counts[cell] > 1 for cell in set(self.grid.text[i]))

@@ -12,11 +12,22 @@ from pymc_betagraph.tables.columns import names_both_ends
 from pymc_betagraph.tables.labels import counts_rows, fold
 from pymc_betagraph.tables.numbers import EMPTY, MARK, NUMBER, TEXT
 from pymc_betagraph.tables.options import ReadOptions, flag
+from pymc_betagraph.tables.table import LABEL_COLUMNS
 
-# How far down and across titles and other label columns may push a table's corner.
+# How far down titles may push a table's start.
 TITLE_ROWS = 60
-_LABEL_COLUMNS = 6
+# The rows from which the layout is told. A matrix with more has too many cells for a text file.
 _SAMPLE_ROWS = 6000
+# The rows in which a matrix's body has to show more numbers than words.
+_BODY_ROWS = 50
+# A list has two ends and a weight. A matrix of three columns can look just like one.
+_LIST_COLUMNS = 3
+# One label that a row shares with a column is chance.
+_FEWEST_SHARED = 2
+# Without labels to go by, a table with more columns of numbers is a matrix.
+_WIDEST_NUMERIC_LIST = 50
+# A wider row names nodes, even if two of them are called "From" and "To".
+_WIDEST_HEADER = 200
 
 
 class Corner(NamedTuple):
@@ -53,7 +64,7 @@ def labels_first(grid: Grid, options: ReadOptions) -> Grid:
         return grid
     numbers, words = ((grid.kinds == kind).sum(axis=0) for kind in (NUMBER, TEXT))
     used = np.flatnonzero(numbers + words)
-    if len(used) < 4 or list(np.flatnonzero(words > numbers)) != [used[-1]]:
+    if len(used) <= _LIST_COLUMNS or list(np.flatnonzero(words > numbers)) != [used[-1]]:
         return grid
     moved = grid.take(np.r_[used[-1], : used[-1]])
     corner = _by_shared_labels(moved.rows(slice(_SAMPLE_ROWS)), options)
@@ -62,15 +73,16 @@ def labels_first(grid: Grid, options: ReadOptions) -> Grid:
 
 def _by_shared_labels(grid: Grid, options: ReadOptions) -> Corner | None:
     """The surest sign of a matrix: a row and a column that list the same labels."""
-    columns = np.flatnonzero((grid.kinds != EMPTY).any(axis=0))[:_LABEL_COLUMNS]
+    columns = np.flatnonzero((grid.kinds != EMPTY).any(axis=0))[:LABEL_COLUMNS]
     down = {j: [fold(cell) for cell in grid.text[:, j]] for j in columns}
     candidates = []
-    for i in range(min(TITLE_ROWS, len(grid) - 2)):
+    for i in range(min(TITLE_ROWS, len(grid) - _FEWEST_SHARED)):
         row = [fold(cell) for cell in grid.text[i]]
         for j in columns:
+            # Half of the shorter side has to be shared: either may have totals and other extras.
             across, below = set(row[j + 1 :]) - {""}, set(down[j][i + 1 :]) - {""}
             shared = across & below
-            if len(shared) < max(2, min(len(across), len(below)) / 2):
+            if len(shared) < max(_FEWEST_SHARED, min(len(across), len(below)) / 2):
                 continue
             rows = [k for k in range(i + 1, len(grid)) if down[j][k] in shared]
             cols = [k for k in range(j + 1, len(row)) if row[k] in shared]
@@ -78,8 +90,7 @@ def _by_shared_labels(grid: Grid, options: ReadOptions) -> Corner | None:
             # Below another row of numbers, a row of numbers is data.
             if numeric and grid.kinds[i, j] != TEXT and _has_numbers_above(grid, i, cols):
                 continue
-            body = grid.kinds[np.ix_(rows[:50], cols)]
-            if (body == NUMBER).sum() > (body == TEXT).sum():
+            if _has_body(grid, rows, cols) and not _is_edge(grid, i, j, cols):
                 candidates.append((-len(shared), i, int(j), numeric))
     for _, i, j, numeric in sorted(candidates):
         if not numeric or options.header or _are_labels(grid, i, j, options):
@@ -87,8 +98,27 @@ def _by_shared_labels(grid: Grid, options: ReadOptions) -> Corner | None:
     return None
 
 
+def _has_body(grid: Grid, rows: list[int], cols: list[int]) -> bool:
+    """Whether the labelled rows hold numbers, or are bare headings over rows that do."""
+    body = grid.kinds[np.ix_(rows[:_BODY_ROWS], cols)]
+    if (body == EMPTY).all():
+        body = grid.kinds[rows[0] : rows[0] + _BODY_ROWS, cols]
+    return bool((body == NUMBER).sum() > (body == TEXT).sum())
+
+
+def _is_edge(grid: Grid, i: int, j: int, cols: list[int]) -> bool:
+    """Whether a supposed header is a row of a list, in which labels come back in their columns."""
+    words = [k for k in cols if grid.kinds[i, k] == TEXT]
+    others = grid.text[i + 1 :]
+    others = others[(others[:, cols] != grid.text[i, cols]).any(axis=1)]  # not a repeated header
+    comes_back = (others[:, words] == grid.text[i, words]).any()
+    labels = list(filter(None, others[:, j]))
+    corner_is_label = grid.text[i, j] in labels and 2 * len(set(labels)) <= len(labels)
+    return bool((comes_back and len(words) == 1) or (corner_is_label and words))
+
+
 def _has_numbers_above(grid: Grid, i: int, cols: list[int]) -> bool:
-    return bool(i and (grid.kinds[:i, cols] == NUMBER).sum(axis=1).max() > len(cols) / 2)
+    return i > 0 and _most((grid.kinds[:i, cols] == NUMBER).sum(axis=1).max(), len(cols))
 
 
 def _are_labels(grid: Grid, i: int, j: int, options: ReadOptions) -> bool:
@@ -102,10 +132,12 @@ def _are_labels(grid: Grid, i: int, j: int, options: ReadOptions) -> bool:
     same = distinct and set(across) == set(below)
     whole = all(label.isdecimal() for label in across)
     if grid.kinds[i, j] == NUMBER:
-        if same and whole and len(across) > 2:
+        if same and whole and len(across) > _FEWEST_SHARED:
             raise _ask_header(grid, i)
         return False
-    if len(cols) == 3 and len(rows) > 4 and options.layout == "auto" and distinct:
+    # A matrix of three nodes has at most four rows, with its total.
+    long_list = len(cols) == _LIST_COLUMNS and len(rows) > _LIST_COLUMNS + 1
+    if long_list and options.layout == "auto" and distinct:
         raise InputError(
             f"Three numbered columns may be {flag('layout', 'edges')} or "
             f"{flag('layout', 'matrix')}. Say which."
@@ -136,7 +168,7 @@ def _by_shape(grid: Grid, options: ReadOptions) -> Corner | None:
     full = (filled & ~text)[np.ix_(rows, numeric)].sum(axis=1) >= len(numeric) / 2
     rows = rows[full.argmax() :]
     start = int(rows[0])
-    above = start > 0 and 2 * filled[start - 1, numeric].sum() > len(numeric)
+    above = start > 0 and _most(filled[start - 1, numeric].sum(), len(numeric))
     header = start - 1 if above and options.header is not False else None
     labels = int(wordy.argmax()) if wordy.any() else None
 
@@ -156,25 +188,26 @@ def _by_shape(grid: Grid, options: ReadOptions) -> Corner | None:
 def _is_list(
     grid: Grid, rows: Any, wordy: Any, numeric: Any, header: int | None, options: ReadOptions
 ) -> bool:
-    if any(names_both_ends(row) for row in grid.text[: rows[0] + 1] if len(row) < 200):
+    if any(names_both_ends(row) for row in grid.text[: rows[0] + 1] if len(row) < _WIDEST_HEADER):
         return True
     used = np.flatnonzero((grid.kinds[rows] != EMPTY).any(axis=0))
-    if len(used) == 3 < len(rows) and not options.bipartite:
+    if len(used) == _LIST_COLUMNS < len(rows) and not options.bipartite:
         senders, receivers = (set(grid.text[rows, j]) for j in used[:2])
-        if 2 * len(senders & receivers) > len(senders | receivers):
+        if _most(len(senders & receivers), len(senders | receivers)):
             return True
     if wordy.any():
         labels = grid.text[rows, wordy.argmax()]
         repeats = len(set(labels)) < len(labels)
-        return wordy.sum() > 1 or wordy.argmax() > numeric[0] or repeats or len(numeric) < 2
-    if len(rows) == len(numeric) or len(numeric) > 50:
+        # A matrix has one column of distinct labels, left of several columns of numbers.
+        return wordy.sum() > 1 or wordy.argmax() > numeric[0] or repeats or len(numeric) == 1
+    if len(rows) == len(numeric) or len(numeric) > _WIDEST_NUMERIC_LIST:
         return False
     if header is not None and not options.bipartite:
         return len(rows) + 1 != len(numeric) or not counts_rows(grid.text[rows, numeric[0]])
     ends = grid.text[np.ix_(rows, numeric[:2])].ravel()
     # With more nodes than edges, three columns are sooner a matrix that lacks a column.
     linked = all(cell.isdecimal() for cell in ends) and len(set(ends)) <= len(rows)
-    return linked and (len(numeric) == 3 or header is not None)
+    return linked and (len(numeric) == _LIST_COLUMNS or header is not None)
 
 
 def _among_numbers(
@@ -197,6 +230,10 @@ def _among_numbers(
     if diagonal[0] == EMPTY and (diagonal > MARK).any():
         raise _ask_header(grid, start)
     return Corner(None, None, start)
+
+
+def _most(part: int, whole: int) -> bool:
+    return bool(2 * part > whole)
 
 
 def _counts_up(cells: list[str]) -> bool:

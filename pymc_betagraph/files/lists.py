@@ -65,7 +65,10 @@ class _ListReader:
     def parts(self, roles: Roles) -> Iterator[pd.DataFrame]:
         """The rows that are edges, in the columns that `roles` name."""
         at = dict(zip(self.names, self.used.tolist(), strict=True))
-        read, weight = [at[k] for k in roles.read], at.get(roles.weight)
+        read, weight = (
+            [at[k] for k in roles.read],
+            None if roles.weight is None else at[roles.weight],
+        )
         ends = [at[roles.source], at[roles.target]]
         self.notes += self.skipped
         if not self.header and self.options.header is None:

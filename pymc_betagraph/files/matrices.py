@@ -65,7 +65,7 @@ def matrix_table(grid: Grid, corner: Corner, options: ReadOptions, notes: list[s
         None if bare else (senders, receivers),
         notes + numbers.notes,
         place=lambda i, j: grid.cell(rows[i], cols[j]),
-        names={int(grid.columns[j]): _column_name(grid, header, j) for j in beside},
+        names={int(grid.columns[j]): _column_name(grid, header, int(j)) for j in beside},
         beside=grid.rows(rows).frame(beside) if beside and not bare else None,
     )
 
@@ -196,7 +196,9 @@ def _describe(grid: Grid, corner: Corner, rows: Ints, cols: Ints) -> list[str]:
     outside = [i for i in np.setdiff1d(np.arange(len(grid)), rows) if i != corner.header]
     notes += grid.skipped(outside, "not part of the matrix")
     filled = np.flatnonzero((grid.kinds[rows] != EMPTY).any(axis=0))
-    if others := [grid.column(int(j)) for j in np.setdiff1d(filled, cols) if j != corner.labels]:
+    if others := [int(j) for j in np.setdiff1d(filled, cols) if j != corner.labels]:
         more = f" and {len(others) - 1} more" if len(others) > 1 else ""
-        notes.append(f"Skipped {others[0]}{more}: not part of the matrix.")
+        name = _column_name(grid, corner.header, others[0])
+        first = grid.column(others[0]) + (f", {name!r}{',' if more else ''}" if name else "")
+        notes.append(f"Skipped {first}{more}: not part of the matrix.")
     return notes

@@ -36,7 +36,7 @@ def market_table(opened: Opened, options: ReadOptions) -> Table:
         # The sizes are set aside before anything is read.
         if max(height, width) > limits.KEPT_EDGES or entries > len(content):
             raise ValueError(f"it declares {height:,} by {width:,} cells and {entries:,} values")
-        values = mmread(io.BytesIO(content))
+        values = mmread(io.BytesIO(content), spmatrix=False)
     except (*_UNREADABLE, OverflowError) as error:
         raise _damaged("Matrix Market", error) from None
     return Matrix(values, notes=["The nodes are numbered from 0, and the file's rows from 1."])
@@ -133,6 +133,8 @@ def _pajek_sections(text: str) -> tuple[list[str], list[list[str]]]:
             vertices = _every_vertex(lines)
         elif kind in ("*arcs", "*edges", "*matrix") and not ended and len(lines) > 1:
             links.append(lines)
+    if not vertices:
+        raise _damaged("Pajek", ValueError("it has no network with *Vertices"))
     return vertices, links
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import io
 from pathlib import Path
 from typing import Any
 
@@ -9,9 +10,12 @@ import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from pymc_betagraph.errors import InputError, name_some
+from pymc_betagraph.files.display import Display, read_display
 from pymc_betagraph.files.grid import Grid, check_cells
 from pymc_betagraph.files.unpack import Opened, check_unpacked
+from pymc_betagraph.numerics.jit import Ints
 from pymc_betagraph.tables.labels import as_text, fold, texts
+from pymc_betagraph.tables.notes import several
 from pymc_betagraph.tables.numbers import EMPTY, NUMBER
 from pymc_betagraph.tables.options import flag
 
@@ -21,21 +25,61 @@ def read_sheet(opened: Opened, sheet: str | None, notes: list[str], role: str = 
     content = opened.whole()
     if isinstance(content, Path):
         check_unpacked(content.stat().st_size)
+    data = content.read_bytes() if isinstance(content, Path) else content.getvalue()
     try:
         # Given a path, calamine would go by its extension, which may be wrong.
-        with (
-            content.open("rb") if isinstance(content, Path) else content as file,
-            CalamineWorkbook.from_filelike(file) as book,
-        ):
+        with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
             name, grid = _only_table(book, role) if sheet is None else _named(book, as_text(sheet))
             if len(book.sheet_names) > 1:
                 notes.append(f"Read the sheet {name!r}.")
-            return grid
     except CalamineError as error:
         raise InputError(
             f"Cannot read the workbook: {error}. If it opens in a spreadsheet program, save it "
             "again without a password and without cells far from the table, or as CSV."
         ) from None
+    try:
+        shown = read_display(data, name)
+    except Exception:  # the values are read, so no fault of a second parser should stop them
+        notes.append("Could not read the sheet's formats, such as leading zeros and hidden rows.")
+        return grid
+    _pad_codes(grid, shown)
+    notes += _describe_hidden(grid, shown)
+    return grid
+
+
+def _pad_codes(grid: Grid, shown: Display) -> None:
+    row_of = {line - 1: i for i, line in enumerate(grid.lines.tolist())}
+    for (row, j), digits in shown.digits.items():
+        i = row_of.get(row)
+        if i is not None and j < grid.text.shape[1] and grid.text[i, j].isdecimal():
+            is_typed = grid.typed is not None and not np.isnan(grid.typed[i, j])
+            grid.text[i, j] = grid.text[i, j].zfill(digits if is_typed else 0)
+
+
+def _describe_hidden(grid: Grid, shown: Display) -> list[str]:
+    filled = np.flatnonzero((grid.kinds != EMPTY).any(axis=0))
+    rows, cols = _among(grid.lines - 1, shown.hidden_rows), _among(filled, shown.hidden_columns)
+    notes = []
+    if len(rows):
+        notes.append(
+            f"The sheet has {several(len(rows), 'hidden row')}, read like any other, from "
+            f"{grid.line(rows[0])}, {grid.quote(rows[0])}. To filter rows, use {flag('where')} or "
+            f"{flag('drop')}."
+        )
+    if len(cols):
+        notes.append(
+            f"The sheet has {several(len(cols), 'hidden column')}, read like any other, from "
+            f"{grid.column(filled[cols[0]])}."
+        )
+    return notes
+
+
+def _among(places: Ints, spans: list[range]) -> Ints:
+    """Which of some rising places lie in a span."""
+    inside = np.zeros(len(places), dtype=bool)
+    for span in spans:
+        inside[slice(*np.searchsorted(places, (span.start, span.stop)))] = True
+    return np.flatnonzero(inside)
 
 
 def _named(book: Any, wanted: str) -> tuple[str, Grid]:

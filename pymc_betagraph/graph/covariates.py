@@ -18,9 +18,19 @@ EARTH_KM = 6371.0088
 
 
 class Wanted(tuple[str, ...]):
-    """The names in a formula, as `covariates=`: keep those that are columns of the edge list."""
+    """The names in a formula, as `covariates=`: keep those that are columns of the edge list.
 
-    optional = True
+    The names in `required` were asked for outright, so each has to be a column.
+    """
+
+    required: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, required: Iterable[str], offered: Iterable[str]) -> Wanted:
+        """The names that a user gave, and those of a formula."""
+        wanted = cls((*(required := tuple(required)), *offered))
+        wanted.required = required
+        return wanted
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

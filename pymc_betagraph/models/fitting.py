@@ -32,7 +32,7 @@ def reading_options(data: Any, formula: str | None, options: Mapping[str, Any]) 
         return dict(options)
     given = options.get("covariates") or ()
     given = (given,) if isinstance(given, str) else tuple(given)
-    return {**options, "covariates": Wanted((*given, *names))}
+    return {**options, "covariates": Wanted.of(given, names)}
 
 
 def estimate(

@@ -95,12 +95,14 @@ def _leaders(table: Any, names: list[str], found: list[int], others: str) -> Ite
         counted[k] = 0.0
         own, (rest, best) = _column(table, k), _sums_and_maxima(table, counted)
         # A row with one partner says nothing. One without a value may be the node's own.
-        own, rest, best = (x[rest > 0] for x in (own, rest, best))
+        named = mentions_total(names[k])
+        telling = (rest > 0) & ((own > 0) | (not named))
+        own, rest, best = own[telling], rest[telling], best[telling]
         size, leads = len(own) - int((own == 0).any()), int((own >= best).sum())
         if size < _FEWEST_NODES - 1 or leads < _LEADS * size:
             return
         near_total = np.count_nonzero((own >= _ROUNDED * rest) & (own <= _UNLISTED * rest))
-        like_total = mentions_total(names[k]) or near_total >= max(size, _FEWEST_NODES)
+        like_total = named or near_total >= max(size, _FEWEST_NODES)
         if size < _ENOUGH_NODES and not like_total:
             return
         yield k, f"is the largest partner of {leads / size:.0%} of the {others}"

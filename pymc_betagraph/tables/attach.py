@@ -17,7 +17,7 @@ from pymc_betagraph.tables.columns import RESERVED, column_name
 from pymc_betagraph.tables.labels import find_labels, fold, nearest
 from pymc_betagraph.tables.notes import several
 from pymc_betagraph.tables.numbers import first
-from pymc_betagraph.tables.options import ReadOptions
+from pymc_betagraph.tables.options import ReadOptions, flag
 from pymc_betagraph.tables.records import Records
 
 _LATITUDE, _LONGITUDE = ("lat", "latitude"), ("lon", "lng", "long", "longitude")
@@ -123,7 +123,7 @@ def _node_rows(records: Records, key: int, found: Ints, nodes: pd.Index) -> Ints
         raise InputError(
             f"nodes has no row for {name_some(nodes[times == 0])} in "
             f"{column_name(records.names, key)}.{offer} Give every node a row, with blanks for "
-            "what is not known."
+            f"what is not known, or leave nodes out with {flag('drop')}."
         )
     rows = np.empty(len(nodes), np.int64)
     rows[found[found >= 0]] = np.flatnonzero(found >= 0)
@@ -173,7 +173,7 @@ def _join_pairs(old: CovariateTables, added: CovariateTables, width: int) -> Cov
         return replace(old, rows=added.rows, cols=added.cols, pairs=added.pairs)
     keys = np.union1d(old.rows * width + old.cols, added.rows * width + added.cols)
     rows, cols = np.divmod(keys, width)
-    pairs = {}
+    pairs: Columns = {}
     for table in (old, added):
         at = locate_pairs(table.rows, table.cols, rows, cols)
         pairs |= {name: take(column, at) for name, column in table.pairs.items()}

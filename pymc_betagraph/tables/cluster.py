@@ -91,11 +91,9 @@ def _summarise(part: pd.DataFrame, reader: RowReader, most: int) -> tuple[Any, .
     """A part's labels, the sums of its pairs if there are at `most` so many, and its reader."""
     reader = deepcopy(reader)  # threads share their arguments
     senders, receivers, values, _ = reader.read(part)
-    ends = senders.indices.to_numpy(), receivers.indices.to_numpy()
-    sums = None
-    if len(add_pairs(EdgeList(*(x[: 2 * most] for x in (*ends, values)))).rows) <= most:
-        sums = add_pairs(EdgeList(*ends, for_sums(values, reader.options)))
-        sums = sums if len(sums.rows) <= most else None
+    rows, cols = senders.indices.to_numpy(), receivers.indices.to_numpy()
+    pairs = add_pairs(EdgeList(rows, cols, for_sums(values, reader.options)))
+    sums = pairs if len(pairs.rows) <= most else None
     return senders.dictionary.to_pylist(), receivers.dictionary.to_pylist(), sums, reader
 
 

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections import Counter
 from collections.abc import Collection, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
@@ -139,8 +140,9 @@ def column_name(names: Names, k: int) -> str:
 
 def unused_columns(names: Names, roles: Roles) -> tuple[str, ...]:
     """The names of the columns that are not read."""
-    read = roles.read
-    return tuple(name or f"column {k + 1}" for k, name in names.items() if k not in read)
+    read, times = roles.read, Counter(names.values())
+    unused = {k: name if times[name] == 1 else "" for k, name in names.items() if k not in read}
+    return tuple(name or f"column {k + 1}" for k, name in unused.items())
 
 
 def describe_columns(names: Names, roles: Roles, options: ReadOptions) -> str:
@@ -203,7 +205,7 @@ def _given_columns(names: Names, options: ReadOptions) -> dict[str, int]:
 def _covariate_columns(names: Names, options: ReadOptions) -> dict[str, int]:
     wanted = list(map(as_text, options.covariates))
     if isinstance(options.covariates, Wanted):
-        wanted = [name for name in wanted if name in names.values()]
+        wanted = [x for x in wanted if x in names.values() or x in options.covariates.required]
     found = {find_column(f"The covariate {name!r}", name, names) for name in wanted}
     return {names[k] or f"column_{k + 1}": k for k in sorted(found)}
 

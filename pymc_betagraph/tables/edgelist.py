@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from scipy import sparse
 
+from pymc_betagraph.errors import name_some
 from pymc_betagraph.graph import limits
 from pymc_betagraph.graph.graph import EdgeList, Graph
 from pymc_betagraph.tables.build import build_graph
@@ -28,7 +29,8 @@ from pymc_betagraph.tables.columns import (
     unused_columns,
 )
 from pymc_betagraph.tables.filldown import fill_down, named_once
-from pymc_betagraph.tables.numbers import NumberReader
+from pymc_betagraph.tables.notes import Caution
+from pymc_betagraph.tables.numbers import NumberReader, split_missing
 from pymc_betagraph.tables.options import ReadOptions
 from pymc_betagraph.tables.own import needs_weights, with_own_columns
 from pymc_betagraph.tables.pieces import Band, Context, add_pairs, join
@@ -59,7 +61,23 @@ def list_graph(listing: Listing, options: ReadOptions) -> Graph:
         raise pair.explain(rows, listing.names, roles, options) from None
     source, target, weight = (None if k is None else listing.names[k] or None for k in roles[:3])
     names = (target, source, weight) if options.transpose else (source, target, weight)
-    return replace(graph, _column_names=names, _unused_columns=unused_columns(listing.names, roles))
+    notes = (*graph.notes, *_describe_lost_edge(graph, names))
+    unused = unused_columns(listing.names, roles)
+    return replace(graph, notes=notes, _column_names=names, _unused_columns=unused)
+
+
+def _describe_lost_edge(graph: Graph, names: tuple[str | None, ...]) -> list[str]:
+    sender, receiver, weight = names
+    if not (weight and split_missing([weight])[0]):
+        return []
+    if sender not in graph.senders or receiver not in graph.receivers:
+        return []
+    return [
+        Caution(
+            f"The columns' names {name_some(names)} look like an edge. If the table has no header, "
+            "read it with read_graph, or with header=None in pandas."
+        )
+    ]
 
 
 def _roles(listing: Listing, options: ReadOptions) -> Roles:
@@ -125,9 +143,10 @@ def _held_graph(store: _Store, listing: Listing, reader: RowReader, notes: list[
         return " and ".join(f"{listing.unit} {number}" for number in found)
 
     columns = {}
-    for name, k in reader.roles.covariates.items() if rows is not None else ():
-        numbers = NumberReader(None, listing.separator, likely=reader.numbers.decimal)
-        columns[name] = as_covariate(rows[k], name, numbers, listing.unit or "edge", notes)
+    if rows is not None:
+        for name, k in reader.roles.covariates.items():
+            numbers = NumberReader(None, listing.separator, likely=reader.numbers.decimal)
+            columns[name] = as_covariate(rows[k], name, numbers, listing.unit or "edge", notes)
     context = Context(nodes.senders, nodes.receivers, options, locate)
     return listed_graph(listed, context, notes + nodes.notes, columns)
 
@@ -147,7 +166,8 @@ class _Store:
     def __init__(
         self, listing: Listing, roles: Roles, options: ReadOptions, stack: ExitStack
     ) -> None:
-        known = listing.nodes if listing.nodes and not options.bipartite else []
+        # A network's nodes are on both sides, unless the options go by the side of an edge.
+        known = [] if options.bipartite or options.square else listing.nodes or []
         self.senders, self.receivers = _Numbering(known), _Numbering(known)
         self.covariates, self.stack = roles.covariates, stack
         # Trips are added up as they come, so that memory goes by the pairs and not by the rows.

@@ -119,10 +119,10 @@ def _index_is_listed(head: pd.DataFrame, options: ReadOptions) -> bool:
     asked = [options.source, options.target, *(options.where or ()), *options.covariates]
     if name and fold(name) in map(fold, texts(asked)):
         return True
-    if names_both_ends(names) or {"source", "target"} <= {*options.given}:
-        return False
     if names_both_ends([name, *names]):
-        return True
+        return not names_both_ends(names)
+    if name.isdecimal() or {"source", "target"} <= {*options.given}:
+        return False
     numbered = pd.api.types.is_numeric_dtype(head.index)
     if (numbered and not name) or _shares_labels(head.index, texts(head.columns)):
         return False
@@ -154,6 +154,8 @@ def _matrix(frame: pd.DataFrame, options: ReadOptions) -> Matrix:
         frame = frame.iloc[:, 1:]
     if skipped := [x for k, x in names.items() if k < whole.shape[1] - frame.shape[1]]:
         notes.append(f"Skipped {', '.join(map(repr, skipped))}: not part of the matrix.")
+    while frame.shape[1] > 1 and _is_padding(frame.iloc[:, -1]):
+        frame = frame.iloc[:, :-1]
     rows, cols = texts(frame.index), texts(frame.columns)
     # A column's name was a file's corner, which may speak of either axis.
     own, corner = (heading, "") if side is None else ("", heading)
@@ -177,6 +179,11 @@ def _matrix(frame: pd.DataFrame, options: ReadOptions) -> Matrix:
 def _describes_rows(column: pd.Series, nodes: set[str]) -> bool:
     is_text = column.dtype.kind not in "biuf" and column.notna().all() and not is_numeric(column)
     return bool(is_text and as_text(column.name) not in nodes)
+
+
+def _is_padding(column: pd.Series) -> bool:
+    """pandas makes up names for the empty columns that a spreadsheet leaves at the right."""
+    return as_text(column.name).startswith("Unnamed: ") and bool(column.isna().all())
 
 
 def _labels_first(frame: pd.DataFrame, options: ReadOptions) -> pd.DataFrame:

@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+
 import numpy as np
 
 from pymc_betagraph.numerics.jit import Floats, Ints
@@ -13,64 +15,65 @@ _MATCHING_ROWS = 0.7
 _EVIDENCE = 9.0
 # With so many rows, a match up to the rounding of small figures still tells.
 _MANY_ROWS = 12
+# Every subset of so few columns is tried, on so many rows.
+_FEW_COLUMNS, _ENOUGH_ROWS = 8, 32
 # The search goes from the heaviest column down, and stops after some hundredths of a second.
 _MOST_COLUMNS = 150
-_MOST_OPERATIONS = 5e7
+_MOST_OPERATIONS = 3e8
+# A comparison takes as long as so many operations of a matrix product.
+_COMPARISON = 20
 
 
 def find_groups(table: Floats, diagonal: tuple[Ints, Ints], loops: Floats) -> dict[int, Ints]:
     """Each such column's members. The `diagonal` is 0, and a sum may include its `loops`."""
-    table = np.array(table, order="C")
+    lines = np.array(table.T, order="C")  # a column's values lie together
     own_row = dict(zip(diagonal[1].tolist(), diagonal[0].tolist(), strict=True))
-    groups = _search(table, own_row)
+    groups = _search(lines, own_row)
     if (loops > 0).any():
-        table[diagonal] = loops
-        groups = _search(table, own_row) | groups
+        lines[diagonal[::-1]] = loops
+        groups = _search(lines, own_row) | groups
     return groups
 
 
-def _search(table: Floats, own_row: dict[int, int]) -> dict[int, Ints]:
-    weights, unit = table.sum(axis=0), _unit(table)
-    candidates, operations = [], 0
-    for k in np.argsort(-weights, kind="stable")[:_MOST_COLUMNS].tolist():
-        rows = np.flatnonzero(table[:, k] > 0)
-        rows = rows[rows != own_row.get(k, -1)]
-        below = _never_above(table, rows, k, np.flatnonzero((weights > 0) & (weights < weights[k])))
-        cost = len(rows) * len(below) ** 2
-        if len(rows) >= 3 and len(below) >= 2 and operations + cost <= _MOST_OPERATIONS:
-            candidates.append((k, rows, below))
-            operations += cost
+def _search(lines: Floats, own_row: dict[int, int]) -> dict[int, Ints]:
+    unit = _unit(lines)
     groups: dict[int, Ints] = {}
     # Small groups go first, so that a larger one is told by its nodes and not by them.
-    for k, rows, below in reversed(candidates):
+    for k, rows, below in reversed(list(_candidates(lines, own_row))):
         below = below[~np.isin(below, list(groups))] if groups else below
-        chosen = _members(table[rows, k], table[np.ix_(rows, below)], unit, table.shape[1])
+        chosen = _members(lines[k, rows], lines[below].T[rows], unit, len(lines))
         if len(chosen):
             groups[k] = below[chosen]
     return groups
 
 
-def _never_above(table: Floats, rows: Ints, k: int, columns: Ints) -> Ints:
-    """A member never exceeds its sum. A few rows rule out most columns, at little cost."""
-    for some in (rows[:16], rows[16:128], rows[128:]):
-        if len(some) and len(columns):
-            limit = (1 + _TOLERANCE) * table[some, k, None]
-            columns = columns[(table[some[:, None], columns] <= limit).all(axis=0)]
-    return columns
+def _candidates(lines: Floats, own_row: dict[int, int]) -> Iterator[tuple[int, Ints, Ints]]:
+    """Heavy columns, each with its filled rows and the columns that never exceed it there."""
+    weights, peak_rows, peaks = lines.sum(axis=1), lines.argmax(axis=1), lines.max(axis=1)
+    operations = 0
+    for k in np.argsort(-weights, kind="stable")[:_MOST_COLUMNS].tolist():
+        filled = lines[k] > 0
+        if k in own_row:
+            filled[own_row[k]] = False
+        limit = np.where(filled, (1 + _TOLERANCE) * lines[k], np.inf)
+        # Their largest values alone rule out most columns.
+        below = np.flatnonzero((weights > 0) & (weights < weights[k]) & (peaks <= limit[peak_rows]))
+        if (operations := operations + _COMPARISON * len(below) * len(limit)) > _MOST_OPERATIONS:
+            return
+        below, rows = below[(lines[below] <= limit).all(axis=1)], np.flatnonzero(filled)
+        heavy_enough = weights[below].sum() >= _MATCHING_ROWS * lines[k, rows].sum()
+        if len(rows) >= 3 and len(below) >= 2 and heavy_enough:
+            operations += len(rows) * len(below) ** 2
+            yield k, rows, below
 
 
 def _members(totals: Floats, parts: Floats, unit: float, tried: int) -> Ints:
-    """The `parts` that add up to `totals`, if any do: least squares, rounded to 0 or 1."""
+    """The `parts` that add up to `totals`, if any do."""
     nothing = np.zeros(0, np.int64)
     if np.mean(parts.sum(axis=1) >= (1 - _TOLERANCE) * totals - unit) < _MATCHING_ROWS:
         return nothing
-    scale = totals + unit / _TOLERANCE
-    design = parts / scale[:, None]
-    gram = design.T @ design
-    if not np.isfinite(gram).all():
-        return nothing
-    gram[np.diag_indices_from(gram)] += 1e-10 * gram.diagonal() + 1e-300
-    chosen = np.flatnonzero(np.linalg.solve(gram, design.T @ (totals / scale)) > 0.5)
+    scale = totals + unit / _TOLERANCE  # each row counts by its relative gap, unless it is small
+    chosen = _best_subset(parts / scale[:, None], totals / scale)
     gaps = np.abs(totals - parts[:, chosen].sum(axis=1))
     rounding = 0.5 * unit * np.sqrt(len(chosen) + 1) * (len(totals) >= _MANY_ROWS)
     match = gaps <= _TOLERANCE * totals + rounding
@@ -80,6 +83,18 @@ def _members(totals: Floats, parts: Floats, unit: float, tried: int) -> Ints:
     several = (totals - parts[:, chosen].max(axis=1, initial=0) > 3 * _TOLERANCE * totals)[match]
     found = len(chosen) > 1 and several.any() and match.mean() >= _MATCHING_ROWS
     return chosen if found and surprise > chances + _EVIDENCE else nothing
+
+
+def _best_subset(parts: Floats, totals: Floats) -> Ints:
+    """Try every subset of a few columns. For more, round least squares to 0 or 1."""
+    size = parts.shape[1]
+    if size <= _FEW_COLUMNS:
+        subsets = np.arange(2**size) >> np.arange(size)[:, None] & 1
+        gaps = np.abs(parts[:_ENOUGH_ROWS] @ subsets - totals[:_ENOUGH_ROWS, None])
+        return np.flatnonzero(subsets[:, np.sqrt(gaps).sum(axis=0).argmin()])
+    gram = parts.T @ parts
+    gram[np.diag_indices(size)] += 1e-10 * gram.diagonal() + 1e-300  # columns may be collinear
+    return np.flatnonzero(np.linalg.solve(gram, parts.T @ totals) > 0.5)
 
 
 def _unit(table: Floats) -> float:

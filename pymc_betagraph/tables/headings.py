@@ -23,7 +23,7 @@ def describe_headings(rows: str, columns: str, corner: str, options: ReadOptions
     quoted += [f"the corner reads {corner!r}"] if corner else []
     if not quoted:
         return []
-    note = "T" + ", and ".join(quoted)[1:] + "."
+    note = "T" + "; ".join(quoted)[1:] + "."
     if both := _BOTH_AXES.fullmatch(corner or rows):
         rows, columns = both.groups()
     down, across = (None if _LAYOUT.search(x) else role_of(x) for x in (rows, columns))

@@ -279,7 +279,7 @@ def _differs(value: Any, default: Any) -> bool:
     if default is None:
         return value is not None
     # A formula's names are only an offer, which any input may turn down.
-    return not getattr(value, "optional", False) and bool(value != default)
+    return bool(getattr(value, "required", value) != default)
 
 
 def _as_tuple(values: Any) -> tuple[Any, ...]:

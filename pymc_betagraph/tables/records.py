@@ -60,7 +60,7 @@ class Records:
             cells[_INDEX], names[_INDEX] = index.array, ""
         return cls(pd.DataFrame(cells, lines, copy=False), names, role, decimal=decimal)
 
-    def rows(self, at: Ints) -> str:
+    def rows(self, at: Ints | list[int]) -> str:
         """Name rows for a message."""
         return " and ".join(f"{self.unit} {number}" for number in self.cells.index[at])
 

@@ -178,9 +178,12 @@ class _Side:
         return (row.toarray() if sparse.issparse(row) else row)[0]
 
     def _covers_two(self, k: int) -> bool:
+        """Whether a row can hold two others, as any total does."""
         row, cells = self._row(k), sparse.coo_array(self.table)
         above = (cells.data > row[cells.col]) & (row[cells.col] > 0)
-        return len(np.setdiff1d(cells.row, cells.row[above])) > 2  # the row itself is one
+        covered = np.setdiff1d(cells.row, np.append(cells.row[above], k))
+        lightest = np.sort(self.table.sum(axis=1)[covered])[:2]
+        return len(lightest) == 2 and lightest.sum() <= 1.02 * row.sum()
 
     def _is_sum(self, k: int) -> bool:
         row = self._row(k)

@@ -33,7 +33,7 @@ class Negatives:
         """The error, with both ways on."""
         value, times = self.values.most_common(1)[0]
         code = int(value) if value.is_integer() else value
-        found = "It is the only negative weight: there is 1."
+        found = "There is 1 negative weight."
         if self.count > 1:
             often = f"{times:,} times" if times > 1 else "once"
             found = f"There are {self.count:,} negative weights; the commonest is {code} ({often})."

@@ -9,6 +9,7 @@ import openpyxl
 import pandas as pd
 import pytest
 import xlwt
+from odf import opendocument, table, text
 
 import pymc_betagraph as bg
 from tests.data.tables import FLOWS, assert_flows, cases, edge_frame, frame, notes, read, weights
@@ -66,6 +67,7 @@ def test_formats(make, tmp_path):
     path.write_bytes(make())
     assert_flows(bg.read_graph(path))
     assert_flows(read(path.read_bytes()))
+    assert "Could not" not in notes(bg.read_graph(path))
 
 
 @pytest.mark.parametrize("order", "CF")
@@ -82,6 +84,47 @@ def test_npy_is_never_unpickled():
 def test_typed_labels_read_as_they_show():
     graph = read(xlsx(flows=cells([12, "01", datetime.datetime(2020, 3, 1), "NA"])))
     assert_flows(graph, ["12", "01", "2020-03-01", "NA"])
+
+
+def styled_xlsx():
+    book = openpyxl.Workbook()
+    for row in [["Flows"], *cells([1, 2, 30, 400])]:
+        book.active.append(row)
+    for cell in (*book.active["A"], *book.active[2], book.active["C3"]):
+        cell.number_format = "000"
+    book.active.row_dimensions[4].hidden = book.active.column_dimensions["C"].hidden = True
+    return saved(book.save)
+
+
+def styled_xls():
+    book, code = xlwt.Workbook(), xlwt.easyxf(num_format_str="000")
+    sheet = book.add_sheet("flows")
+    for (i, j), cell in np.ndenumerate(np.array(cells([1, 2, 30, 400]), dtype=object)):
+        sheet.write(i + 1, j, cell, *([] if i and j else [code]))
+    sheet.row(3).hidden = sheet.col(2).hidden = True
+    return saved(book.save)
+
+
+def styled_ods():
+    book, sheet = opendocument.OpenDocumentSpreadsheet(), table.Table(name="flows")
+    sheet.addElement(table.TableColumn(numbercolumnsrepeated=2))
+    sheet.addElement(table.TableColumn(visibility="collapse"))
+    for i, values in enumerate([["Flows"], *cells([1, 2, 30, 400])]):
+        sheet.addElement(row := table.TableRow(visibility="filter" if i == 3 else "visible"))
+        for j, value in enumerate(values):
+            typed = {"valuetype": "float", "value": value} if isinstance(value, int) else {}
+            row.addElement(cell := table.TableCell(**(typed or {"valuetype": "string"})))
+            cell.addElement(text.P(text=str(value).zfill(3 if i == 1 or not j else 0)))
+    book.spreadsheet.addElement(sheet)
+    return saved(book.write)
+
+
+@pytest.mark.parametrize("make", [styled_xlsx, styled_xls, styled_ods])
+def test_labels_keep_the_zeros_that_they_show_and_hidden_rows_are_noted(make):
+    graph = read(make())
+    assert_flows(graph, ["001", "002", "030", "400"])
+    assert "1 hidden row, read like any other, from row 4" in notes(graph)
+    assert "1 hidden column, read like any other, from column C" in notes(graph)
 
 
 def test_stored_numbers_keep_their_value_beside_text_with_decimal_commas():

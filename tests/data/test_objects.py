@@ -40,6 +40,7 @@ LABELLED = {
     "frame, columns alone": frame().reset_index(drop=True),
     "frame, nullable": frame().astype("Int64").replace(0, pd.NA),
     "frame, text": frame().astype(str),
+    "frame, padded": pd.read_csv(io.StringIO(matrix().replace("\n", ",,\n"))),
     "stacked series": frame().stack(),
     "list": edge_frame(),
     "list, categories": edge_frame().astype({"origin": "category", "destination": "category"}),
@@ -92,6 +93,11 @@ def test_row_labels_that_pandas_read_as_numbers_still_match():
 def test_an_edge_list_of_numbers_needs_no_known_names():
     table = pd.read_csv(io.StringIO(edges("1234", header="i,j,z")))
     assert_flows(bg.as_graph(table), "1234")
+
+
+def test_a_first_edge_that_pandas_took_for_the_header_is_pointed_out():
+    with pytest.warns(bg.BetaGraphWarning, match="'A', 'B', '12' look like an edge"):
+        bg.as_graph(pd.read_csv(io.StringIO(edges(header=None))))
 
 
 def test_triples_are_an_edge_list_on_request():

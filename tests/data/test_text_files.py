@@ -278,9 +278,38 @@ def test_the_direction_is_stated_and_can_be_reversed(table):
     assert "edges run from {1} to {0}".format(*ends) in notes(backward)
 
 
-def test_rows_headed_as_receivers_are_pointed_out():
-    assert "--transpose" in notes(read(matrix(corner="to\\from")))
-    assert "--transpose" not in notes(read(matrix(corner="from\\to")))
+SPANNING = "{},{},,,\n".format
+HEADINGS = {
+    "to\\from": (matrix(corner="to\\from"), ["to"], True),
+    "from\\to": (matrix(corner="from\\to"), ["from"], False),
+    "a corner alone": (matrix(corner="destination"), ["'destination'"], False),
+    "pandas": ("destination,A,B,C,D\norigin,,,,\n" + BODY, ["rows are headed 'origin'"], False),
+    "pandas, reversed": ("origin,A,B,C,D\ndestination,,,,\n" + BODY, ["'origin'"], True),
+    "spanning": (SPANNING("", "Origin") + matrix(corner="Destination"), ["'Origin'"], True),
+    "both above": (SPANNING("Exit", "Entry->") + matrix(), ["'Exit'", "'Entry->'"], False),
+}
+
+
+@cases(("text", "quoted", "advised"), HEADINGS)
+def test_headings_are_quoted_and_transpose_is_advised_only_if_they_are_plain(text, quoted, advised):
+    (note,) = [x for x in read(text).notes if "are headed" in x or "corner reads" in x]
+    assert all(heading in note for heading in quoted)
+    assert ("--transpose" in note) == advised
+
+
+def test_columns_are_numbered_as_in_the_file():
+    text = each_line(",{}".format)(edges(header="a,b,x,y", cell="1,{}".format))
+    with pytest.raises(bg.InputError, match=r"2 'a'.*5 'y'"):
+        read(text)
+    assert_flows(read(text, source=2, target=3, weight=5))
+
+
+def test_other_columns_cannot_block_named_ones():
+    named = {"source": "origin", "target": "destination", "weight": "flow"}
+    text = edges(header="origin,destination,flow,x,x,", cell="{},#REF!,<5,see note".format)
+    assert_flows(read(text, **named))
+    with pytest.warns(bg.BetaGraphWarning, match="number beside the table, in line 6, column 4"):
+        assert_flows(read(edges().replace("22", "22,7"), **named))
 
 
 def test_columns_are_chosen_by_name_or_number():
