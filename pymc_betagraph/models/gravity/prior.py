@@ -7,17 +7,15 @@ from typing import Any, NamedTuple
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
-from scipy import special
 
 from pymc_betagraph.distribution import BetaGraph
+from pymc_betagraph.models.gravity.coordinates import Following, Gentle, Precision, ZeroSum
 from pymc_betagraph.models.gravity.estimate import GravityEstimate
+from pymc_betagraph.models.gravity.rough import LOG_SHAPE, Evidence, Side, rough_sides
 from pymc_betagraph.models.standardised import Standardised
 from pymc_betagraph.numerics.jit import Floats
 
 _SIDES = (("sender", "a"), ("receiver", "b"))
-# A shape that ML puts further than this factor above the other, or above 2, starts there.
-_FURTHEST = 10.0
-_START_SPREAD = 0.2
 
 
 def prior_settings(_: str, ml: GravityEstimate) -> dict[str, Any]:
@@ -29,22 +27,31 @@ def prior_settings(_: str, ml: GravityEstimate) -> dict[str, Any]:
         "level": [float(odds.mean()), 5.0],
         "slope_sd": (2.5 * odds.std() / sd).tolist(),
         "effect_spread": 2.0,
-        "log_shape": [1.0, 2.0],
+        "log_shape": list(LOG_SHAPE),
         "shape_spread": 0.5,
     }
 
 
 def build_model(prior: dict[str, Any], ml: GravityEstimate) -> pm.Model:
     """The model of `ml`'s graph and formula."""
-    graph, design = ml.graph, ml.design
+    graph, design, sides = ml.graph, ml.design, _nodes(ml)
     rows, cols, terms = design.edges
     assert terms is not None
     # The variables `sender` and `receiver` cannot share their names with dimensions.
     dims = ("sender_node", "receiver_node") if graph.bipartite else ("node", "node")
-    coords = {"term": design.names, dims[0]: graph.senders, dims[1]: graph.receivers}
+    coords = {
+        "term": design.names,
+        "tail": ["a", "b"],
+        dims[0]: graph.senders,
+        dims[1]: graph.receivers,
+    }
     coords |= {"slope": design.names[1:]} if len(design.sd) else {}
     with pm.Model(coords=coords, model=None) as model:
-        offset = intercept = pm.Normal("level", *prior["level"])
+        mu = pm.Normal("mu", *prior["log_shape"], dims="tail", default_transform=Precision())
+        # The mode follows the skew along a curve, so the sampler is given the level without it.
+        skew = _variance(sides) * pt.sigmoid(mu[0] - mu[1])
+        centre, sd = prior["level"]
+        offset = intercept = pm.Normal("level", centre + skew, sd) - skew
         slopes = pt.zeros(0)
         if len(design.sd):
             slopes = pm.Normal("slopes", 0, prior["slope_sd"], dims="slope")
@@ -52,8 +59,8 @@ def build_model(prior: dict[str, Any], ml: GravityEstimate) -> pm.Model:
             offset += pt.dot(np.ascontiguousarray(terms[1:].T), slopes)
         pm.Deterministic("coefficient", pt.concatenate([intercept[None], slopes]), dims="term")
         (sender, a), (receiver, b) = (
-            _node_variables(prior, names, dim, side, slopes)
-            for names, dim, side in zip(_SIDES, dims, _sides(ml), strict=True)
+            (_effects(prior, effect, dim, nodes, slopes), _shapes(prior, shape, dim, nodes, mu[k]))
+            for k, ((effect, shape), dim, nodes) in enumerate(zip(_SIDES, dims, sides, strict=True))
         )
         offset += (sender - pt.log(a))[rows] + (receiver + pt.log(b))[cols]
         rho = pm.Deterministic("rho", 2 * pm.Beta("rho_unit", 2, 2) - 1) if ml.reciprocity else None
@@ -63,87 +70,65 @@ def build_model(prior: dict[str, Any], ml: GravityEstimate) -> pm.Model:
 
 def start_values(prior: dict[str, Any], ml: GravityEstimate) -> dict[str, Any]:
     """Each free variable near the ML estimate."""
-    design, point, sides = ml.design, ml.point(), _sides(ml)
+    design, point, sides = ml.design, ml.point(), _nodes(ml)
     assert point.coefficient is not None
     assert design.edges.terms is not None
     slopes = point.coefficient[0, 1:].copy()
-    values: dict[str, Any] = {"level": point.coefficient[0] @ design.edges.terms.mean(1)}
+    level = point.coefficient[0] @ design.edges.terms.mean(1) + sum(x.level for x in sides)
+    level += np.exp(-sides[1].rough.mean)  # the skew
+    values: dict[str, Any] = {"level": level, "mu": np.array([x.rough.mean for x in sides])}
     if design.absorbed.any():
         parts = np.hstack([side.parts[design.absorbed] for side in sides])
-        effects = np.concatenate([side.effects for side in sides])
+        effects = np.concatenate([side.effects.estimate for side in sides])
         slopes[design.absorbed] = np.linalg.lstsq(parts.T, effects, rcond=1e-8)[0]
     for (effect, shape), side in zip(_SIDES, sides, strict=True):
-        known, mean = side.information > 0, slopes @ side.parts
-        spread = (
-            max(float(np.mean((side.effects - mean)[known] ** 2)), 0.01) if known.any() else 1.0
-        )
-        trust = 1 - 1 / (1 + side.information * spread)
-        values[f"{effect}_free"] = mean + trust * (side.effects - mean)
-        values[f"sigma_{effect}"] = np.sqrt(spread)
-        values[f"mu_{shape}"], values[f"sigma_{shape}"] = side.log_shape, _START_SPREAD
-        values[shape] = np.full(len(known), np.exp(side.log_shape))
+        mean = slopes @ side.parts
+        left = (side.effects.estimate - mean)[side.effects.information > 0]
+        spread = max(float(np.sqrt(np.mean(left**2))), 0.1) if len(left) else 1.0
+        values |= {f"{effect}_free": side.effects.shrunk(mean, spread), f"sigma_{effect}": spread}
+        values |= {shape: np.exp(side.rough.logs), f"sigma_{shape}": side.rough.spread}
     if point.rho is not None:
         values["rho_unit"] = (1 + np.clip(np.nan_to_num(point.rho[0]), -0.98, 0.98)) / 2
     return values | ({"slopes": slopes} if len(slopes) else {})
 
 
-class _Side(NamedTuple):
-    """The senders or the receivers, in coordinates that are free of the zero sum.
+class _Nodes(NamedTuple):
+    """The senders or the receivers. `effects` and `parts` are in the zero sum's coordinates."""
 
-    The reflection in `mirror` swaps the sum over the nodes that have edges with one node's
-    coordinate, which is then left out by `free`. That makes independent normals a zero-sum
-    normal, while a node without edges stays outside the sum.
-    """
-
-    mirror: Floats
-    free: Floats
-    effects: Floats  # by ML
-    information: Floats
+    rough: Side
+    zero_sum: ZeroSum
+    level: float  # what the zero sum hands to the intercept
+    effects: Evidence
     parts: Floats  # by term and node, of the terms that the effects absorb
-    log_shape: float
-    shape_information: Floats
 
 
-def _sides(ml: GravityEstimate) -> list[_Side]:
-    design, n, point = ml.design, ml.design.shape[0], ml.point()
-    logs = np.minimum(ml.maximum.logs, max(ml.maximum.logs.min(), np.log(2)) + np.log(_FURTHEST))
-    shapes, total = np.exp(logs), np.exp(logs).sum()
-    # One edge's expected information on η, and on each log shape once η has followed it.
-    on_eta = shapes.prod() / (total + 1)
-    on_logs = shapes**2 * (special.zeta(2, shapes) - special.zeta(2, total))
-    on_logs += on_eta - 2 * shapes.prod() / total - (shapes.prod() / total - on_eta) ** 2 / on_eta
-    sides = []
-    for k, (nodes, effects) in enumerate(
-        ((slice(n), point.sender), (slice(n, None), point.receiver))
-    ):
-        assert effects is not None
-        linked = ml.graph.statistics.degrees[nodes] > 0
-        measured = ml.graph.statistics.edges.degrees[nodes] * ~np.isnan(effects[0])
-        # The node that gives up its coordinate follows all others, so it had best be a weak one.
-        free = np.arange(len(linked)) != np.where(linked, measured, np.inf).argmin()
-        mirror = linked / np.sqrt(linked.sum()) - ~free
-        mirror *= np.sqrt(2) / (np.linalg.norm(mirror) or 1.0)
-        arrays = np.nan_to_num(effects[0]), design.node_parts[:, nodes]
-        own, parts = ((x - (x @ mirror)[..., None] * mirror) * free for x in arrays)
-        information = measured * free * on_eta, measured * max(on_logs[k], 0.0)
-        sides.append(_Side(mirror, free * 1.0, own, information[0], parts, logs[k], information[1]))
-    return sides
+def _nodes(ml: GravityEstimate) -> list[_Nodes]:
+    n = ml.design.shape[0]
+    found = []
+    for rough, nodes in zip(rough_sides(ml), (slice(n), slice(n, None)), strict=True):
+        (estimate, information), linked = rough.effects, ml.graph.statistics.degrees[nodes] > 0
+        zero_sum = ZeroSum.over(linked, information)
+        effects = Evidence(zero_sum.coordinates(estimate), information * zero_sum.free)
+        parts = zero_sum.coordinates(ml.design.node_parts[:, nodes])
+        found.append(_Nodes(rough, zero_sum, estimate[linked].mean(), effects, parts))
+    return found
 
 
-def _node_variables(
-    prior: dict[str, Any], names: tuple[str, str], dim: str, side: _Side, slopes: Any
-) -> tuple[Any, Any]:
-    """One side's pooled effects, about what its covariates explain, and its pooled shapes."""
-    effect, shape = names
-    mean = (slopes[:, None] * side.parts).sum(0) if len(side.parts) else 0.0
-    sigma = pm.HalfNormal(f"sigma_{effect}", prior["effect_spread"])
-    transform = Standardised(side.effects, side.information, logged=False)
-    free = side.free * pm.Normal(
-        f"{effect}_free", mean, sigma, dims=dim, default_transform=transform
-    )
-    effects = pm.Deterministic(effect, free - side.mirror * (side.mirror * free).sum(), dims=dim)
+def _variance(sides: list[_Nodes]) -> float:
+    """1/a + 1/b, for the typical shapes."""
+    return float(sum(np.exp(-side.rough.mean) for side in sides))
 
-    mu = pm.Normal(f"mu_{shape}", *prior["log_shape"])
-    sigma = pm.HalfNormal(f"sigma_{shape}", prior["shape_spread"])
-    transform = Standardised(np.full(len(side.free), side.log_shape), side.shape_information)
-    return effects, pm.LogNormal(shape, mu, sigma, dims=dim, default_transform=transform)
+
+def _effects(prior: dict[str, Any], name: str, dim: str, nodes: _Nodes, slopes: Any) -> Any:
+    """One side's pooled effects, about what its covariates explain."""
+    mean = (slopes[:, None] * nodes.parts).sum(0) if len(nodes.parts) else 0.0
+    sigma = pm.HalfNormal(f"sigma_{name}", prior["effect_spread"])
+    transform = Standardised(*nodes.effects, logged=False)
+    free = pm.Normal(f"{name}_free", mean, sigma, dims=dim, default_transform=transform)
+    return pm.Deterministic(name, nodes.zero_sum.effects(free), dims=dim)
+
+
+def _shapes(prior: dict[str, Any], name: str, dim: str, nodes: _Nodes, mu: Any) -> Any:
+    """One side's pooled shapes."""
+    sigma = pm.HalfNormal(f"sigma_{name}", prior["shape_spread"], default_transform=Gentle())
+    return pm.LogNormal(name, mu, sigma, dims=dim, default_transform=Following(nodes.rough))
