@@ -27,6 +27,7 @@ if TYPE_CHECKING:
     from pymc_betagraph.inference.loading import load
     from pymc_betagraph.inference.ml import MLResult, fit_ml
     from pymc_betagraph.inference.pointwise import log_likelihood, loo
+    from pymc_betagraph.inference.predict import predict
     from pymc_betagraph.inference.ranking import compare_models
     from pymc_betagraph.inference.result import FitResult
     from pymc_betagraph.inference.start import ml_initvals
@@ -73,6 +74,7 @@ __all__ = [
     "plot_qq",
     "plot_recovery",
     "plot_residuals",
+    "predict",
     "read_graph",
     "simulate",
     "write_report",
@@ -93,6 +95,7 @@ _MODULES = {
     "inference.loading": ("load",),
     "inference.ml": ("MLResult", "fit_ml"),
     "inference.pointwise": ("log_likelihood", "loo"),
+    "inference.predict": ("predict",),
     "inference.ranking": ("compare_models",),
     "inference.result": ("FitResult",),
     "inference.start": ("ml_initvals",),

@@ -11,7 +11,7 @@ from pymc_betagraph.models.law import Law, from_log_odds
 from pymc_betagraph.models.tails import Observations
 from pymc_betagraph.numerics.jit import Floats, Ints
 
-# Newton's method stops with a step from this close, in normal quantiles. That step squares the error.
+# Newton's method stops with a step from this close, in normal quantiles. It squares the error.
 _CLOSE = 0.01
 _MOST_STEPS = 200
 
@@ -60,7 +60,9 @@ class Mixture(NamedTuple):
             with np.errstate(all="ignore"):
                 step = (target - z) * np.exp(-log_slope) / np.sqrt(2 * np.pi)
                 reach = 10 + np.abs(x)
-                trial = x + np.clip(np.where(np.isnan(step), np.sign(target - z), step), -reach, reach)
+                trial = x + np.clip(
+                    np.where(np.isnan(step), np.sign(target - z), step), -reach, reach
+                )
                 inside = (trial >= low[going]) & (trial <= high[going])
                 odds[going] = np.where(inside, trial, (low[going] + high[going]) / 2)
             going = going[(np.abs(z - target) > _CLOSE) | ~inside]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
-from pymc_betagraph.numerics.jit import Bools, Floats
+from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 
 # Below this SciPy's tail, or its argument, is about to underflow.
 _LOG_TINY = -500.0
@@ -24,7 +24,7 @@ class Observations(NamedTuple):
     below: Bools
     above: Bools
 
-    def at(self, chosen: Bools | slice) -> Observations:
+    def at(self, chosen: Bools | Ints) -> Observations:
         """Some of the edges."""
         return self._make(x[..., chosen] for x in self)
 
