@@ -1,6 +1,6 @@
 """Do the intervals cover, and are the posterior's ranks uniform? All graphs are simulated.
 
-    python -m benchmarks.calibration [ranks] [coverage]
+    python -m benchmarks.calibration [coverage] [gravity] [notice] [ranks]
 
 It writes the tables and the rank plot of the manual's calibration page.
 """
@@ -21,11 +21,17 @@ import pymc_betagraph as bg
 from benchmarks.measure import markdown
 from benchmarks.page import DOCS, publish
 from pymc_betagraph.graph.simulate import log_weights
-from tests.helpers import REGIMES, parameters
+from tests.gravity import FORMULA, SLOPES, simulated_flows
+from tests.helpers import REGIMES, parameters, simulated
 
-# By the number of nodes. A posterior costs a compilation, so there are fewer of them.
+# By the number of nodes. In the concentrated regime a graph's intervals cover or miss together,
+# so a standard error of 2 points takes far more graphs.
 ML_GRAPHS = {10: 1000, 34: 300, 100: 100}
 POSTERIOR_GRAPHS = {10: 30, 34: 12, 100: 5}
+CONCENTRATED_GRAPHS = {10: 200, 34: 160, 100: 120}
+GRAVITY_NODES, GRAVITY_ML, GRAVITY_POSTERIORS, NOTICE_GRAPHS = 34, 400, 120, 100
+# Coverage needs fewer draws than a default fit takes.
+BRIEF = {"chains": 2, "draws": 500, "tune": 300}
 SBC_FITS, SBC_NODES, SBC_PRIOR, SBC_THINNING = 300, 10, (1.0, 0.75), 10
 QUIET = {"progressbar": False, "cores": 1}
 
@@ -51,11 +57,12 @@ def score(task):
 
 
 def coverage(pool):
-    graphs = {"ML": ML_GRAPHS, "corrected": ML_GRAPHS, "posterior": POSTERIOR_GRAPHS}
     rows, squares = [], []
     for regime, n in product(REGIMES, ML_GRAPHS):
+        posteriors = CONCENTRATED_GRAPHS if regime == "concentrated" else POSTERIOR_GRAPHS
+        graphs = {"ML": ML_GRAPHS, "corrected": ML_GRAPHS, "posterior": posteriors}
         tasks = {m: [(m, regime, n, seed) for seed in range(graphs[m][n])] for m in graphs}
-        scores = [pd.DataFrame(pool.map(score, tasks[method])) for method in graphs]
+        scores = [pd.DataFrame(pool.map(score, tasks[method], chunksize=4)) for method in graphs]
         covers = (f"{100 * s[0].mean():.1f} ± {100 * s[0].sem():.1f}" for s in scores)
         rows.append([regime, n, *covers, *(f"{s[1].mean():+.3f}" for s in scores)])
         print(*rows[-1], flush=True)
@@ -66,7 +73,63 @@ def coverage(pool):
     publish("calibration.md", "mse", markdown(["n", "MSE, ML", "MSE, corrected"], squares))
 
 
-def ranks(seed):
+def gravity_score(task):
+    """One graph's share of covered coefficients, the distance coefficient, and rho."""
+    method, rho, censored, seed = task
+    table = simulated_flows(GRAVITY_NODES, seed, rho=rho)
+    options = {"formula": FORMULA, "weight": "weight", "reciprocity": bool(rho)}
+    if censored:
+        options |= {"boundary": "censor", "limit": table["weight"].quantile(censored)}
+    if method == "posterior":
+        found = bg.fit(table, random_seed=seed, **options, **BRIEF, **QUIET).compare()
+    else:
+        found = bg.fit_ml(table, errors=method, **options).summary()
+    point, truth = found["median" if method == "posterior" else "ml"], pd.Series(SLOPES)
+    slopes = found.loc["coefficient"].loc[truth.index]
+    covered = (slopes["lower"] < truth) & (truth < slopes["upper"])
+    return covered.mean(), point["coefficient", "log(distance)"], point.get(("reciprocity", "rho"))
+
+
+def gravity(pool):
+    cases = {"independent": (0.0, 0.0), "ρ = 0.6": (0.6, 0.0), "lowest 40% censored": (0.0, 0.4)}
+    methods = {"model": "ML, model errors", "robust": "ML, robust errors", "posterior": "posterior"}
+    rows = []
+    for (case, settings), method in product(cases.items(), methods):
+        if settings[1] and method == "posterior":
+            continue
+        graphs = GRAVITY_POSTERIORS if method == "posterior" else GRAVITY_ML
+        tasks = [(method, *settings, seed) for seed in range(graphs)]
+        found = pd.DataFrame(pool.map(gravity_score, tasks, chunksize=4), dtype=float)
+        mean, sem = found.mean(), found.sem()
+        rho = f"{mean[2]:.3f} ± {sem[2]:.3f}" if settings[0] else ""
+        covered = f"{100 * mean[0]:.1f} ± {100 * sem[0]:.1f}"
+        rows.append([case, methods[method], graphs, covered, f"{mean[1]:.3f} ± {sem[1]:.3f}", rho])
+        print(*rows[-1], flush=True)
+    header = ["graphs", "method", "number", "% covered", "distance (true: −1)", "ρ"]
+    publish("calibration.md", "gravity", markdown(header, rows))
+
+
+def is_noticed(task):
+    """Whether a graph from the model is told that its intervals are too narrow."""
+    regime, n, seed = task
+    if regime == "gravity":
+        ml = bg.fit_ml(simulated_flows(n, seed), formula=FORMULA, weight="weight", errors="model")
+    else:
+        ml = bg.fit_ml(simulated(regime, n, seed)[2])
+    return any("too narrow" in sentence for sentence in ml.notices)
+
+
+def notice(pool):
+    rows = []
+    for regime in (*REGIMES, "gravity"):
+        tasks = [(regime, n, seed) for n in ML_GRAPHS for seed in range(NOTICE_GRAPHS)]
+        shares = np.reshape(list(pool.map(is_noticed, tasks, chunksize=10)), (len(ML_GRAPHS), -1))
+        rows.append([regime, *(f"{100 * x:.0f}" for x in shares.mean(1))])
+    header = ["regime", *(f"% at n = {n}" for n in ML_GRAPHS)]
+    publish("calibration.md", "notice", markdown(header, rows))
+
+
+def rank_of_truth(seed):
     """Where the truth, drawn from the prior, falls among the posterior's draws."""
     import pymc as pm
 
@@ -86,11 +149,11 @@ def ranks(seed):
     return (below + rng.random(4)) / (len(drawn[0]) + 1)
 
 
-def simulation_based_calibration(pool):
+def ranks(pool):
     import arviz as az
 
     names = ["a[0]", "b[0]", "common size", "mean weight of 0 → 1"]
-    found = np.transpose(list(pool.map(ranks, range(SBC_FITS))))
+    found = np.transpose(list(pool.map(rank_of_truth, range(SBC_FITS))))
     data = xr.Dataset({k: (("chain", "draw"), x[None]) for k, x in zip(names, found, strict=True)})
     figure = {"figsize": (9, 6), "layout": "constrained"}
     tree = xr.DataTree.from_dict({"prior_sbc": data})
@@ -104,9 +167,14 @@ def ignore_notices():
     warnings.simplefilter("ignore", bg.BetaGraphWarning)
 
 
-if __name__ == "__main__":
+def run_parts(*parts):
+    """Run the parts that the command line names, or all of them, on a process per core."""
     os.environ["OPENBLAS_NUM_THREADS"] = "1"
+    by_name = {part.__name__: part for part in parts}
     with ProcessPoolExecutor(None, get_context("spawn"), ignore_notices) as workers:
-        parts = {"ranks": simulation_based_calibration, "coverage": coverage}
-        for part in sys.argv[1:] or parts:
-            parts[part](workers)
+        for name in sys.argv[1:] or by_name:
+            by_name[name](workers)
+
+
+if __name__ == "__main__":
+    run_parts(coverage, gravity, notice, ranks)

@@ -11,9 +11,9 @@ import warnings
 import numpy as np
 import pandas as pd
 from scipy import special
-from tests.gravity import FORMULA, simulated_flows
 
 import pymc_betagraph as bg
+from tests.gravity import FORMULA, simulated_flows
 from tests.helpers import REGIMES, parameters, random_mask, simulated
 
 # The fewest at which a p-value can be under 0.05. More draws only add power.

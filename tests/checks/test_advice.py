@@ -5,9 +5,9 @@ import numpy as np
 import pymc as pm
 import pytest
 from scipy import special
-from tests.gravity import FORMULA, simulated_flows
 
 import pymc_betagraph as bg
+from tests.gravity import FORMULA, simulated_flows
 
 pytestmark = pytest.mark.filterwarnings("ignore:The ML estimate of . is infinite")
 

@@ -3,11 +3,11 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import integrate, special, stats
-from tests.gravity import FORMULA, simulated_flows
 
 import pymc_betagraph as bg
 from benchmarks import checks as study
 from pymc_betagraph.numerics.jit import when_compiling
+from tests.gravity import FORMULA, simulated_flows
 from tests.helpers import simulated
 
 pytestmark = pytest.mark.filterwarnings("ignore:The ML estimate of . is infinite")

@@ -6,10 +6,10 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from tests.gravity import FORMULA, simulated_flows
 
 import pymc_betagraph as bg
 from pymc_betagraph import compat
+from tests.gravity import FORMULA, simulated_flows
 from tests.helpers import simulated
 from tests.views.drawn import AWKWARD
 

@@ -4,9 +4,9 @@ import pandas as pd
 import pytest
 from numpy.testing import assert_allclose
 from scipy import special, stats
-from tests.gravity import FORMULA, simulated_flows
 
 import pymc_betagraph as bg
+from tests.gravity import FORMULA, simulated_flows
 from tests.views.drawn import legend, names, points, segments
 
 

@@ -6,10 +6,10 @@ from html import unescape
 import matplotlib.pyplot as plt
 import pytest
 from scipy import stats
-from tests.gravity import simulated_flows
 
 import pymc_betagraph as bg
 from pymc_betagraph.views import report
+from tests.gravity import simulated_flows
 from tests.views.drawn import AWKWARD
 
 QUIET = ["--disable-background-networking", "--disable-component-update", "--disable-quic"]
