@@ -2,6 +2,7 @@
 
     python -m benchmarks.offsets [offset] [reciprocity]
 
+On complete graphs the baseline is written on a matrix, which is faster than on a list of edges.
 Each section yields its work, its target, and both sides' costs by round.
 """
 
@@ -21,42 +22,60 @@ from pymc_betagraph.graph.graph import edge_list
 from pymc_betagraph.graph.reverse import reverse_edges
 
 
-def by_hand(graph, a, b, offset, rho):
-    """The likelihood as a skilled user would write it.
+def by_hand(graph, a, b, t, ends, weights=1.0):
+    """The log-density but for rho, as a skilled user would write it. `t` is logit w - offset.
 
     What depends on the data alone is computed beforehand, the gamma functions of a and of b are
     taken once per node, and one softplus serves both logs.
     """
     rows, cols, w = edge_list(graph, "The baseline")
-    n = len(graph.senders)
-    t, p, q = logit(w) - offset, a[rows], b[cols]
-    logp = (p * t - (p + q) * pt.softplus(t) + pt.gammaln(p + q)).sum() - np.log(w - w * w).sum()
+    p, q = a[ends[0]], b[ends[1]]
+    logp = (weights * (p * t - (p + q) * pt.softplus(t) + pt.gammaln(p + q))).sum()
     for shape, nodes in ((a, rows), (b, cols)):
-        logp -= (np.bincount(nodes, minlength=n) * pt.gammaln(shape)).sum()
+        logp -= (np.bincount(nodes, minlength=len(graph.senders)) * pt.gammaln(shape)).sum()
+    return logp - np.log(w - w * w).sum()
+
+
+def on_edges(graph, covariates, a, b, row, col, slopes, rho):
+    """By hand, on the list of edges. The copula rests on PyTensor's `betainc`."""
+    rows, cols, w = edge_list(graph, "The baseline")
+    t = logit(w) - row[rows] - col[cols] - covariates @ slopes
+    logp = by_hand(graph, a, b, t, (rows, cols))
     if rho is not None:
         reverse = reverse_edges(graph)
         there = np.flatnonzero(reverse > np.arange(len(w)))
-        z = -np.sqrt(2) * pt.erfcinv(2 * pt.betainc(p, q, pt.sigmoid(t)))
+        z = -np.sqrt(2) * pt.erfcinv(2 * pt.betainc(a[rows], b[cols], pt.sigmoid(t)))
         x, y = z[there], z[reverse[there]]
         logp -= (rho**2 * (x**2 + y**2) - 2 * rho * x * y).sum() / (2 * (1 - rho**2))
         logp -= len(there) / 2 * pt.log1p(-(rho**2))
     pm.Potential("w", logp)
 
 
-def with_betagraph(graph, a, b, offset, rho):
+def on_matrix(graph, covariates, a, b, row, col, slopes, _):
+    """By hand, on a masked matrix, which spares a complete graph all indexing."""
+    (rows, cols, w), n = edge_list(graph, "The baseline"), len(graph.senders)
+    dense = np.zeros((2 + covariates.shape[1], n, n))
+    dense[:, rows, cols] = np.vstack([np.ones(len(w)), logit(w), covariates.T])
+    t = dense[1] - row[:, None] - col - (slopes @ dense[2:].reshape(-1, n * n)).reshape((n, n))
+    pm.Potential("w", by_hand(graph, a, b, t, (np.s_[:, None], np.s_[None, :]), dense[0]))
+
+
+def with_betagraph(graph, covariates, a, b, row, col, slopes, rho):
+    rows, cols, _ = edge_list(graph, "The benchmark")
+    offset = row[rows] + col[cols] + covariates @ slopes
     bg.BetaGraph("w", a=a, b=b, offset=offset, rho=rho, observed=graph)
 
 
 def gravity(likelihood, graph, covariates, reciprocity):
-    """A model with coefficients and node effects. Only its last line differs between the sides."""
-    (rows, cols, _), n = edge_list(graph, "The benchmark"), len(graph.senders)
+    """A model with coefficients and node effects. Only its likelihood differs between the sides."""
+    n = len(graph.senders)
     with pm.Model() as model:
         level, slopes = pm.Normal("level", 0, 10), pm.Normal("slopes", shape=covariates.shape[1])
         sender, receiver = pm.Normal("sender", 0, 2, shape=n), pm.Normal("receiver", 0, 2, shape=n)
         a, b = pm.LogNormal("a", 1, 1, shape=n), pm.LogNormal("b", 1, 1, shape=n)
-        offset = (level + sender - pt.log(a))[rows] + (receiver + pt.log(b))[cols]
         rho = pm.Uniform("rho", -1, 1) if reciprocity else None
-        likelihood(graph, a, b, offset + covariates @ slopes, rho)
+        row, col = level + sender - pt.log(a), receiver + pt.log(b)
+        likelihood(graph, covariates, a, b, row, col, slopes, rho)
     return model
 
 
@@ -72,7 +91,7 @@ def timed(graph, covariates, reciprocity=False):
     logs = np.random.default_rng(0).normal(np.log(2 / left.var() + 0.5), 0.2, (2, n))
     point = [np.array(logit(w).mean()), slopes, *effects, *logs, *[np.array(1.0)] * reciprocity]
     calls = []
-    for likelihood in (with_betagraph, by_hand):
+    for likelihood in (with_betagraph, on_edges if reciprocity else on_matrix):
         model = gravity(likelihood, graph, covariates, reciprocity)
         logp = rewrite_pregrad(model.logp())
         outputs = [logp, *pt.grad(logp, model.value_vars)]

@@ -15,6 +15,7 @@ from pymc_betagraph.distribution.random import Parameters
 from pymc_betagraph.graph.covariates import locate_pairs
 from pymc_betagraph.numerics.edges import EdgeSet
 from pymc_betagraph.numerics.jit import Floats, Ints
+from pymc_betagraph.numerics.shifted import cut_into_pieces
 from pymc_betagraph.ops.base import stack_sides
 from pymc_betagraph.ops.incomplete import LowerTail
 from pymc_betagraph.ops.partition import LogPartition
@@ -27,18 +28,19 @@ class _Edges(NamedTuple):
     shape: tuple[Any, Any]
     rows: Any
     cols: Any
-    starts: Any
+    pieces: Any
 
     @classmethod
     def listed(cls, shape: tuple[int, int], rows: Ints, cols: Ints) -> _Edges:
-        return cls(shape, rows, cols, np.searchsorted(rows, np.arange(shape[0] + 1)))
+        return cls(shape, rows, cols, cut_into_pieces(rows, cols))
 
     @classmethod
     def complete(cls, n: TensorVariable) -> _Edges:
-        nodes = pt.arange(n)
+        nodes = pt.cumsum(pt.ones((n,), "int64")) - 1  # JAX wants a constant for `arange`
         cols = nodes[1:] - (nodes[1:] <= nodes[:, None])
-        starts = pt.concatenate([[0], nodes + 1]) * (n - 1)
-        return cls((n, n), (nodes[:, None] + pt.zeros_like(cols)).ravel(), cols.ravel(), starts)
+        senders = pt.concatenate([[0], nodes + 1])
+        pieces = senders[:, None] * pt.stack([n - 1, 1, 0])
+        return cls((n, n), (nodes[:, None] + pt.zeros_like(cols)).ravel(), cols.ravel(), pieces)
 
     def pairs(self) -> Any:
         """Each edge that has a reverse edge further on, followed by that."""
@@ -105,9 +107,7 @@ def _kernel_inputs(
     )
     slopes = _joined(offset.slopes)
     terms = folded(_joined([term[chosen] for term in offset.terms]))
-    inputs = Shifted(
-        a, b, folded(odds), row, col, slopes, terms, edges.starts, edges.cols.astype("int32")
-    )
+    inputs = Shifted(a, b, folded(odds), row, col, slopes, terms, edges.pieces, edges.cols)
     return inputs, folded(pt.where(valid, -log_w - log_rest, -np.inf).sum(-1))
 
 

@@ -13,7 +13,7 @@ from scipy.special import erfcx
 from pymc_betagraph.numerics.incomplete import smaller_tail
 from pymc_betagraph.numerics.jit import Floats, Ints, inline, kernel
 from pymc_betagraph.numerics.logarithm import log
-from pymc_betagraph.numerics.shifted import check_lengths, dot
+from pymc_betagraph.numerics.shifted import SENDER, START, check_lengths, dot
 
 _MIDDLE = 5.0
 _LOG_ROOT_TAU = 0.5 * math.log(math.tau)
@@ -62,8 +62,8 @@ def copula_sums(
     col: Floats,
     slopes: Floats,
     terms: Floats,
-    starts: Ints,
-    cols: Any,
+    pieces: Ints,
+    cols: Ints,
     pairs: Ints,
     rho: float,
 ) -> tuple[float, Floats, Floats, Floats, Floats, Floats, Floats, float]:
@@ -71,12 +71,12 @@ def copula_sums(
 
     `pairs` lists edges, each followed by its reverse. The rest is as in `numerics.shifted`.
     """
-    check_lengths(a, b, odds, row, col, slopes, terms, starts, cols)
+    check_lengths(a, b, odds, row, col, slopes, terms, pieces, cols)
     size, count = len(odds), len(pairs) // 2 * 2
     rows, t, p, q = np.empty(size, np.int64), np.empty(count), np.empty(count), np.empty(count)
-    for i in range(len(a)):
-        for e in range(starts[i], starts[i + 1]):
-            rows[e] = i
+    for piece in range(len(pieces) - 1):
+        for e in range(pieces[piece, START], pieces[piece + 1, START]):
+            rows[e] = pieces[piece, SENDER]
     for k in range(count):
         e = pairs[k]
         if not 0 <= e < size:

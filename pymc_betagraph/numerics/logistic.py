@@ -18,7 +18,8 @@ _EXP = tuple(1 / math.factorial(k) for k in range(14))
 @inline
 def decay(t: float) -> float:
     """exp(-|t|), which stops falling just above the smallest normal float."""
-    x = -708.0 if abs(t) > 708.0 else -abs(t)
+    x = -abs(t)
+    x = -708.0 if x < -708.0 else x
     rounded = x * (1 / _LN2) + _ROUNDER
     k = rounded - _ROUNDER
     r = (x - k * _LN2_HIGH) - k * _LN2_LOW

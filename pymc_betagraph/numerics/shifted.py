@@ -1,11 +1,11 @@
 """The pass over the edges that an offset needs, for the value and its gradient together.
 
-The edges are sorted by sender: those of sender i are `starts[i]` to `starts[i + 1]`, and `cols`
-has their receivers. The log-odds of edge e from i to j, less its offset, are
+The edges are sorted by sender, then by their receivers `cols`, and cut into `pieces`. The log-odds
+of edge e from i to j, less its offset, are
 
     t = odds[e] - row[i] - col[j] - Σ_k slopes[k] * terms[k, e],
 
-where `terms` is flattened. The work goes in chunks that stay in the fastest cache.
+where `terms` is flattened. The work goes in chunks that stay in cache.
 """
 
 from __future__ import annotations
@@ -14,16 +14,32 @@ from typing import Any
 
 import numpy as np
 
-from pymc_betagraph.numerics.jit import Floats, Ints, inline, kernel, summing_kernel
+from pymc_betagraph.numerics.jit import Floats, Ints, kernel, subroutine, summing_subroutine
 from pymc_betagraph.numerics.logistic import decay, logistic
 
+# The columns of `pieces`.
+START, SENDER, IS_RUN = range(3)
+_SHORTEST_RUN = 12
 # Each part of the scratch array has this length. Fixed distances spare the loops overlap checks.
-_CHUNK = 248
-_T, _A, _B, _E = (k * _CHUNK for k in range(4))
+_CHUNK = 1200
 _unsigned: Any = np.uint64  # spares an index its test for a negative value
+_A, _B, _E = (_unsigned(k * _CHUNK) for k in (1, 2, 3))
 
 
-@inline
+def cut_into_pieces(rows: Ints, cols: Ints) -> Ints:
+    """A row for each stretch of one sender's edges, and a last one that starts at the end.
+
+    In a run the receivers are consecutive, so that its loops vectorise.
+    """
+    new_sender = np.diff(rows, prepend=-1) != 0
+    starts = np.flatnonzero(new_sender | (np.diff(cols, prepend=0) != 1))
+    is_run = np.diff(starts, append=len(rows)) >= _SHORTEST_RUN
+    kept = new_sender[starts] | is_run | np.roll(is_run, 1)
+    pieces = np.column_stack([starts, rows[starts], is_run])[kept]
+    return np.vstack([pieces, [len(rows), 0, 0]]).astype(np.int64)
+
+
+@subroutine
 def check_lengths(
     a: Floats,
     b: Floats,
@@ -32,26 +48,54 @@ def check_lengths(
     col: Floats,
     slopes: Floats,
     terms: Floats,
-    starts: Ints,
-    cols: Any,
+    pieces: Ints,
+    cols: Ints,
 ) -> None:
     """Refuse arrays that do not describe one graph, since the kernels check no bounds."""
-    fine = len(row) == len(a) == len(starts) - 1 and len(col) == len(b)
-    fine = fine and len(odds) == len(cols) == starts[-1] and len(terms) == len(slopes) * len(odds)
-    last = np.uint32(0)
-    for e in range(len(cols)):
-        last = max(last, np.uint32(cols[e]))
-    if not fine or (len(cols) and last >= len(b)):
+    fine = len(row) == len(a) and len(col) == len(b) and len(terms) == len(slopes) * len(odds)
+    fine &= len(odds) == len(cols) == pieces[-1, START]
+    for piece in range(len(pieces) - 1):
+        last = pieces[piece + 1, START] - 1
+        fine = fine and pieces[piece, SENDER] < len(a) and (last < 0 or cols[last] < len(b))
+    if not fine:
         raise ValueError("The lengths of a, b and the offset do not match the edges.")
 
 
-@summing_kernel
+@summing_subroutine
 def dot(x: Floats, y: Floats) -> float:
     """The inner product over the length of x."""
     total = 0.0
     for k in range(len(x)):
         total += x[k] * y[k]
     return total
+
+
+@summing_subroutine
+def _scatter(
+    work: Floats,
+    slope: Floats,
+    ends: Ints,
+    low: int,
+    high: int,
+    run: int,
+    C: Floats,
+    by_col: Floats,
+) -> tuple[float, float]:
+    """Add part of a chunk to its receivers' sums, and return its sender's."""
+    logs = total = 0.0
+    if run:
+        ahead = _unsigned(ends[low] - low)
+        for k in range(_unsigned(low), _unsigned(high)):
+            logs, total = logs + work[k + _A], total + slope[k]
+            C[k + ahead] += work[k + _B]
+            by_col[k + ahead] -= slope[k]
+    else:
+        for k in range(_unsigned(low), _unsigned(high)):
+            j, value = _unsigned(ends[k]), slope[k]
+            logs, total = logs + work[k + _A], total + value
+            C[j] += work[k + _B]
+            by_col[j] -= value
+    return logs, total
 
 
 @kernel
@@ -63,51 +107,53 @@ def shifted_sums(
     col: Floats,
     slopes: Floats,
     terms: Floats,
-    starts: Ints,
-    cols: Any,
+    pieces: Ints,
+    cols: Ints,
 ) -> tuple[float, Floats, Floats, Floats, Floats, Floats, Floats]:
     """a·R + b·C of u = expit(t), then its derivatives by the first six arguments."""
-    check_lengths(a, b, odds, row, col, slopes, terms, starts, cols)
+    check_lengths(a, b, odds, row, col, slopes, terms, pieces, cols)
     size, work = len(odds), np.empty(4 * _CHUNK)
     R, C, by_odds = np.zeros(len(a)), np.zeros(len(b)), np.empty(size)
     by_row, by_col, by_slope = np.zeros(len(a)), np.zeros(len(b)), np.zeros(len(slopes))
-    sender = 0
+    reached = 0
     for first in range(0, size, _CHUNK):
         count = min(_CHUNK, size - first)
         own, ends, slope = odds[first:], cols[first:], by_odds[first : first + count]
 
-        i, low = sender, 0
+        piece, low = reached, 0
         while low < count:
-            high, shift, shape = min(starts[i + 1] - first, count), row[i], a[i]
-            for k in range(_unsigned(low), _unsigned(high)):
-                j = _unsigned(ends[k])
-                work[k] = own[k] - shift - col[j]
-                work[k + _unsigned(_A)], work[k + _unsigned(_B)] = shape, b[j]
-            i, low = i + 1, high
+            i, high = pieces[piece, SENDER], min(pieces[piece + 1, START] - first, count)
+            shift, shape = row[i], a[i]
+            if pieces[piece, IS_RUN]:
+                ahead = _unsigned(ends[low] - low)
+                for k in range(_unsigned(low), _unsigned(high)):
+                    work[k] = own[k] - shift - col[k + ahead]
+                    work[k + _A], work[k + _B] = shape, b[k + ahead]
+            else:
+                for k in range(_unsigned(low), _unsigned(high)):
+                    j = _unsigned(ends[k])
+                    work[k] = own[k] - shift - col[j]
+                    work[k + _A], work[k + _B] = shape, b[j]
+            piece, low = piece + 1, high
         for term in range(len(slopes)):
             x, coefficient = terms[term * size + first :], slopes[term]
             for k in range(count):
-                work[_T + k] -= coefficient * x[k]
+                work[k] -= coefficient * x[k]
 
-        for k in range(count):
-            work[_E + k] = decay(work[_T + k])
-        for k in range(count):
-            u, rest, log_u, log_rest = logistic(work[_T + k], work[_E + k])
-            slope[k] = work[_A + k] * rest - work[_B + k] * u
-            work[_A + k], work[_B + k] = log_u, log_rest
+        for k in range(_unsigned(count)):
+            work[k + _E] = decay(work[k])
+        for k in range(_unsigned(count)):
+            u, rest, log_u, log_rest = logistic(work[k], work[k + _E])
+            slope[k] = work[k + _A] * rest - work[k + _B] * u
+            work[k + _A], work[k + _B] = log_u, log_rest
 
         for term in range(len(slopes)):
             by_slope[term] -= dot(slope, terms[term * size + first :])
-        i, low = sender, 0
+        piece, low = reached, 0
         while low < count:
-            high, logs, total = min(starts[i + 1] - first, count), 0.0, 0.0
-            for k in range(_unsigned(low), _unsigned(high)):
-                j, value = _unsigned(ends[k]), slope[k]
-                logs += work[k + _unsigned(_A)]
-                total += value
-                C[j] += work[k + _unsigned(_B)]
-                by_col[j] -= value
+            i, high = pieces[piece, SENDER], min(pieces[piece + 1, START] - first, count)
+            logs, total = _scatter(work, slope, ends, low, high, pieces[piece, IS_RUN], C, by_col)
             R[i] += logs
             by_row[i] -= total
-            sender, i, low = i, i + 1, high
+            reached, piece, low = piece, piece + 1, high
     return dot(a, R) + dot(b, C), R, C, by_odds, by_row, by_col, by_slope

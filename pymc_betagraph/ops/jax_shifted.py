@@ -12,6 +12,7 @@ from pytensor.link.jax.dispatch import jax_funcify
 
 from pymc_betagraph.numerics import incomplete
 from pymc_betagraph.numerics.copula import normal_quantile_from
+from pymc_betagraph.numerics.shifted import SENDER, START
 from pymc_betagraph.numerics.special import log_beta_from
 from pymc_betagraph.ops.incomplete import LogOddsAt, LowerTail
 from pymc_betagraph.ops.shifted import CopulaSum, Shifted, ShiftedSum
@@ -80,7 +81,7 @@ _distance.defjvps(lambda tangent, _, tail: -tangent / _normal_quantile(tail)[1])
 def _by_edge(x: Shifted) -> tuple[Array, Array, Array]:
     """t, a and b of each edge."""
     size = len(x.odds)
-    rows = jnp.repeat(jnp.arange(len(x.a)), jnp.diff(x.starts), total_repeat_length=size)
+    rows = jnp.repeat(x.pieces[:-1, SENDER], jnp.diff(x.pieces[:, START]), total_repeat_length=size)
     fixed = x.slopes @ x.terms.reshape(len(x.slopes), size)
     return x.odds - x.row[rows] - x.col[x.cols] - fixed, x.a[rows], x.b[x.cols]
 

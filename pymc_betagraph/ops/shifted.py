@@ -11,12 +11,12 @@ from pytensor.tensor import TensorVariable
 
 from pymc_betagraph.compat import Optional
 from pymc_betagraph.numerics.copula import copula_sums
-from pymc_betagraph.numerics.shifted import shifted_sums
+from pymc_betagraph.numerics.shifted import SENDER, START, shifted_sums
 from pymc_betagraph.ops.base import ArrayOp
 
 NO_SECOND = "With rho, or with an offset and censoring, the log-density has one derivative."
-_INPUTS, _OUTPUTS = "(n),(m),(e),(i),(j),(k),(x),(s),(c)", "(),(n),(m),(e),(i),(j),(k)"
-_DTYPES = (*["float64"] * 7, "int64", "int32")
+_INPUTS, _OUTPUTS = "(n),(m),(e),(i),(j),(k),(x),(s,t),(c)", "(),(n),(m),(e),(i),(j),(k)"
+_DTYPES = (*["float64"] * 7, "int64", "int64")
 
 
 class Shifted(NamedTuple):
@@ -29,7 +29,7 @@ class Shifted(NamedTuple):
     col: Any
     slopes: Any
     terms: Any
-    starts: Any
+    pieces: Any
     cols: Any
 
 
@@ -104,7 +104,8 @@ def _inner(first: Optional, second: Optional) -> TensorVariable:
 
 
 def _in_plain_ops(x: Shifted) -> TensorVariable:
-    rows = pt.searchsorted(x.starts, pt.cumsum(pt.ones_like(x.cols)) - 1, side="right") - 1
+    edges = pt.cumsum(pt.ones_like(x.cols)) - 1
+    rows = x.pieces[pt.searchsorted(x.pieces[:, START], edges, side="right") - 1, SENDER]
     terms = x.terms.reshape((x.slopes.shape[0], x.odds.shape[0]))
     t = x.odds - x.row[rows] - x.col[x.cols] - (x.slopes[:, None] * terms).sum(0)
     return -(x.a[rows] * pt.softplus(-t) + x.b[x.cols] * pt.softplus(t)).sum()

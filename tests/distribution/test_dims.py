@@ -70,7 +70,7 @@ def test_every_backend_notices_another_number_of_nodes(mode):
         assert all(np.isfinite(function()).all() for function in functions)
         pm.set_data({"x": np.ones(6)})
     for function in functions:
-        with pytest.raises((bg.InputError, AssertionError), match=r"no longer match|[Ss]hape"):
+        with pytest.raises((ValueError, AssertionError), match=r"no longer match|[Ss]hape"):
             function()
 
 

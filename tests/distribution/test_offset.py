@@ -72,6 +72,24 @@ def test_no_shift_changes_nothing_and_a_far_one_stays_finite(regime):
         assert value(w, a, b, offset=far) == pytest.approx(scipy_logp(w, a, b, far), rel=1e-9)
 
 
+def test_long_runs_of_receivers_and_empty_rows():
+    mask = random_mask(70, 0.95) & (np.arange(70) % 9 > 0)[:, None]
+    mask[::4] &= random_mask(70, 0.3, 1)[::4]
+    (a, b, w), x = simulated("paper", 70, edges=mask), pt.matrix("x")
+    covariate = np.random.default_rng(2).normal(size=(70, 70))
+
+    def arguments(x):
+        return x[0] * a, x[1] * b, x[2][:, None] - x[3] + x[4, 0] * covariate
+
+    p, q, offset = arguments(x)
+    logp = density(w, p, q, offset=offset, edges=mask)
+    point, h = np.ones((5, 70)), 1e-6 * np.random.default_rng(3).normal(size=(5, 70))
+    found, slope = pm.compile([x], [logp, pt.grad(logp, x)], mode="FAST_COMPILE")(point)
+    up, middle, down = (scipy_logp(w, *arguments(point + k * h)) for k in (1, 0, -1))
+    assert found == pytest.approx(middle, rel=1e-11)
+    assert (slope * h).sum() == pytest.approx((up - down) / 2, rel=1e-6)
+
+
 def censored_graph():
     w = np.where(MASK, np.where(W < 0.3, 0, np.where(W > 0.7, 1, W)), np.nan)
     return w, graph_from_edges(ROWS, COLS, w[MASK], (range(N), range(N)), limits=(0.3, 0.3))
