@@ -110,8 +110,10 @@ class _AtDraws:
         singles = [pt.tensor(dtype=rv.dtype, shape=rv.type.shape) for rv in rvs]
         values = *singles, *(pt.constant(x.get_value()) for x in data)
         given = {x: x.type.filter_variable(y) for x, y in zip([*rvs, *data], values, strict=True)}
-        # Variables from `pymc.dims` become plain tensors, which alone can be given a batch.
-        single = rewrite_graph(clone_replace(variable, given), include=("lower_xtensor",))
+        single = clone_replace(variable, given)
+        # Only plain tensors take a batch. Asked for too early, the rewrite blocks `pymc.dims`.
+        if any(hasattr(x.type, "dims") for x in found):
+            single = rewrite_graph(single, include=("lower_xtensor",))
         self._inputs = [pt.tensor(dtype=x.dtype, shape=(None, *x.type.shape)) for x in singles]
         self._output = vectorize_graph(single, dict(zip(singles, self._inputs, strict=True)))
         self._ndim = variable.ndim

@@ -19,6 +19,7 @@ from tests.inference.results import assert_same_fit, own_fit
 pytestmark = [
     pytest.mark.slow,
     pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto"),
+    pytest.mark.filterwarnings("ignore::matplotlib.MatplotlibDeprecationWarning"),  # ArviZ 0's
     pytest.mark.filterwarnings("ignore::pymc_betagraph.BetaGraphWarning"),
 ]
 OLD = az.__version__.startswith("0.")

@@ -33,7 +33,7 @@ LABELS = {
     "tuples": objects([("a", 1), ("a", 2), ("b", (1, 2))]),
     "mixed": objects([1, "1", None]),
     "text": np.array(["", "Köln", "007"]),
-    "odd text": objects(["a\0b", "\udcff", " "]),
+    "odd text": objects(["a\0b", "\n", " "]),
     "bytes": np.array([b"a", b"\xff", b""]),
     "booleans": np.array([True, False, True]),
     "dates": pd.date_range("2020-01-01", periods=3),

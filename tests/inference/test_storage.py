@@ -69,7 +69,7 @@ ML_FITS = {
     "tables": lambda: gravity_fit(bg.fit_ml),
     "robust": lambda: bg.fit_ml(W, errors="robust", correct_bias=True),
     "censored": lambda: bg.fit_ml(np.where(W < 0.2, 0, W), boundary="censor", limit=0.2),
-    "two sides": lambda: bg.fit_ml(W[:5] + 0.001, formula="1"),
+    "two sides": lambda: bg.fit_ml(W[:5] + 0.001, formula="1", bipartite=True),
     "statistics": lambda: bg.fit_ml(AUSTRIA.statistics),
     "reciprocity": lambda: bg.fit_ml(AUSTRIA, formula="bs(log(distance), df=4)", reciprocity=True),
 }
