@@ -64,7 +64,8 @@ def when_compiling(callback: Callable[[], None]) -> AbstractContextManager[Any]:
 
     class Listener(event.Listener):
         def on_start(self, started: Any) -> None:
-            if started.data["dispatcher"].py_func.__module__.startswith(str(__package__)):
+            # PyTensor generates functions that belong to no module.
+            if str(started.data["dispatcher"].py_func.__module__).startswith(str(__package__)):
                 callback()
 
         def on_end(self, _: Any) -> None:

@@ -213,8 +213,11 @@ def test_compiling_a_kernel_is_noticed_and_calling_it_again_is_not():
     def double(x):
         return 2 * x
 
-    double.__module__ = jit.__name__
+    def one():
+        return 1
+
+    double.__module__, one.__module__ = jit.__name__, None
     compiled, calls = numba.njit(double), []
     with jit.when_compiling(lambda: calls.append(1)):
-        assert compiled(1) + compiled(2) + numba.njit(lambda: 1)() == 7
+        assert compiled(1) + compiled(2) + numba.njit(one)() == 7
     assert calls == [1]
