@@ -23,9 +23,9 @@ def _flags() -> type:
     described: list[Any] = [
         (f.name, *_AS_TEXT.get(f.name, (hints[f.name], f.default))) for f in fields(ReadOptions)
     ]
-    return make_dataclass(
-        "Flags", described, namespace={"__doc__": ReadOptions.__doc__}, frozen=True, kw_only=True
-    )
+    # Python 3.11 would give the class a built-in module, whose types cyclopts does not unpack.
+    namespace = {"__doc__": ReadOptions.__doc__, "__module__": __name__}
+    return make_dataclass("Flags", described, namespace=namespace, frozen=True, kw_only=True)
 
 
 if TYPE_CHECKING:

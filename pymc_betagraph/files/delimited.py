@@ -44,7 +44,8 @@ def choose_separator(chunk: Chunk, given: str | None, wordy: bool = False) -> tu
     # Labels have spaces in them, so a space separates only where nothing else does.
     fitting = [s for s in fitting if s != " "] or fitting
     if fitting in ([], [" "]):
-        fitting = [s for s in ";|\t," if _is_regular(lines, s, 2 if wordy else 3)][:1] or fitting
+        tried, width = (";|\t, ", 2) if wordy else (";|\t,", 3)
+        fitting = [s for s in tried if _is_regular(lines, s, width)][:1] or fitting
     if not fitting:
         return max("\t;|,"[::-1], key=lambda s: sum(s in line for line in lines)), chunk
     # A wrong separator leaves digits stuck in cells that are not numbers.
@@ -113,14 +114,16 @@ def _check_quotes(record: list[str], line: int, separator: str) -> None:
 
 
 def _is_regular(lines: list[str], separator: str, width: int) -> bool:
-    """Whether nearly all lines split into one number of cells, and the first has a word."""
+    """Whether nearly all lines split into one number of cells, of at least `width`."""
     records = [record for line in lines for record, _ in _records(line, separator) if record]
     widths = np.array([len(record) for record in records])
     usual = np.bincount(widths).argmax() if records else 0
     if usual < width or np.mean(widths == usual) < _REGULAR_SHARE:
         return False
     # Numbers with decimal commas, between spaces, split evenly at the commas too.
-    return not any(re.match(r"\d+(\s|$)", x) for x in records[(widths == usual).argmax()][1:])
+    first = records[(widths == usual).argmax()]
+    split_number = re.search(r"\s\d+$", first[0]) and re.match(r"\d+(\s|$)", first[1])
+    return not (separator == "," and split_number)
 
 
 def _score(lines: list[str], separator: str) -> tuple[int, int]:

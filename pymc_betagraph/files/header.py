@@ -35,7 +35,8 @@ def find_start(grid: Grid, options: ReadOptions) -> tuple[int | None, int]:
     for i in range(min(len(grid), TITLE_ROWS)):
         kind = rows.kind(i, named)
         if kind is _Row.NAMES or (kind is _Row.LIKE_HEADER and not named):
-            header, named, edges = i, kind is _Row.NAMES, []
+            # Without numbers, a trip between two rare labels would look like a second header.
+            header, named, edges = i, kind is _Row.NAMES or not rows.numeric.any(), []
         elif kind in (_Row.SURE_EDGE, _Row.LIKE_EDGE):
             edges.append(i)
         if kind is _Row.SURE_EDGE or len(edges) == _EDGES_IN_A_ROW:

@@ -59,14 +59,17 @@ def find_matrix(grid: Grid, options: ReadOptions) -> Corner | None:
 
 
 def labels_first(grid: Grid, options: ReadOptions) -> Grid:
-    """Move a matrix's labels to the left if they stand in its last column."""
+    """Move a matrix's labels to the left if they stand right of its numbers."""
     if options.wants_edges or options.header is False:
         return grid
     numbers, words = ((grid.kinds == kind).sum(axis=0) for kind in (NUMBER, TEXT))
     used = np.flatnonzero(numbers + words)
-    if len(used) <= _LIST_COLUMNS or list(np.flatnonzero(words > numbers)) != [used[-1]]:
+    wordy = np.flatnonzero(words > numbers)
+    if len(used) <= _LIST_COLUMNS or len(wordy) != 1:
         return grid
-    moved = grid.take(np.r_[used[-1], : used[-1]])
+    if not _most(np.count_nonzero(used < wordy[0]), len(used)):
+        return grid
+    moved = grid.take(np.r_[wordy[0], : wordy[0], wordy[0] + 1 : used[-1] + 1])
     corner = _by_shared_labels(moved.rows(slice(_SAMPLE_ROWS)), options)
     return moved if corner and corner.labels == 0 else grid
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import re
 
 from pymc_betagraph.errors import InputError
@@ -67,6 +68,8 @@ _FOREIGN = {
 
 def format_of(head: bytes) -> str:
     """The name of a format that is read. One that is known but not read is refused by its name."""
+    if head.startswith((codecs.BOM_UTF16_LE, codecs.BOM_UTF16_BE)):
+        head = head.decode("utf-16", errors="replace").encode()
     for pattern, name in _FORMATS.items():
         if re.match(pattern, head):
             return name

@@ -14,7 +14,7 @@ from pymc_betagraph.graph.graph import Graph, covariates_at, edge_list
 from pymc_betagraph.numerics.jit import Ints
 from pymc_betagraph.tables.cells import as_labels
 from pymc_betagraph.tables.columns import RESERVED, column_name
-from pymc_betagraph.tables.labels import find_labels, fold, nearest
+from pymc_betagraph.tables.labels import as_text, find_labels, fold, nearest
 from pymc_betagraph.tables.notes import several
 from pymc_betagraph.tables.numbers import first
 from pymc_betagraph.tables.options import ReadOptions, flag
@@ -52,6 +52,12 @@ def with_pairs(graph: Graph, records: Records, options: ReadOptions) -> Graph:
         raise InputError(f"pairs has no covariate beside {source} and {target}. Add a column.")
     added = CovariateTables(rows=rows[at], cols=cols[at], pairs=columns)
     notes.append(f"Took {name_some(list(columns))} from pairs, running from {source} to {target}.")
+    if len(others := np.flatnonzero((rows < 0) | (cols < 0))):
+        label = records.cells[ends[int(rows[others[0]] >= 0)]].iloc[others[0]]
+        notes.append(
+            f"Passed over {several(len(others), 'row')} of pairs with a label that is no node, "
+            f"such as {as_text(label)!r}."
+        )
     notes += _describe_unlisted(graph, added)
     tables = _join_pairs(graph._tables, added, len(graph.receivers))
     if "distance" in columns and tables.coordinates:
@@ -120,6 +126,8 @@ def _node_rows(records: Records, key: int, found: Ints, nodes: pd.Index) -> Ints
         spare = as_labels(records.cells[key][found < 0]).dictionary.to_pylist()
         close = nearest(nodes[k], spare)
         offer = f" {close}" if close.startswith("The nearest") else ""
+        if records.names[key] in nodes[times == 0]:
+            offer = " Its first row has to name the columns."
         raise InputError(
             f"nodes has no row for {name_some(nodes[times == 0])} in "
             f"{column_name(records.names, key)}.{offer} Give every node a row, with blanks for "

@@ -25,6 +25,7 @@ def check_square(shape: tuple[int, ...], options: ReadOptions) -> None:
     """Raise unless a matrix without labels has one row and one column per node."""
     if shape[0] != shape[1] and not options.bipartite:
         hint = f" For an edge list, use {flag('layout', 'edges')}." if shape[1] == 3 else ""
+        hint = f" If each row is one trip, use {flag('count', True)}." if shape[1] == 2 else hint
         raise InputError(
             f"The matrix has {shape[0]:,} rows and {shape[1]:,} columns, and no labels to match "
             f"them by. Label them, or use {flag('bipartite', True)} if senders and receivers are "

@@ -44,7 +44,7 @@ from pymc_betagraph.tables.values import for_sums
 def list_graph(listing: Listing, options: ReadOptions) -> Graph:
     """Build a graph from a list of any kind."""
     roles = _roles(listing, options)
-    if listing.partitions is None and not options.count:
+    if listing.partitions is None and not options.count and "" not in options.drop:
         listing = _filled_down(listing, roles)
     reader = RowReader(listing, roles, options)
     try:
@@ -91,7 +91,8 @@ def _roles(listing: Listing, options: ReadOptions) -> Roles:
 
 def _filled_down(listing: Listing, roles: Roles) -> Listing:
     """Fill in the ends, and the columns of `where`, if they name each group only once."""
-    once = [k for k in dict.fromkeys([*roles[:2], *roles.where]) if named_once(listing.head[k])]
+    filters = [k for k, values in roles.where.items() if "" not in values]
+    once = [k for k in dict.fromkeys([*roles[:2], *filters]) if named_once(listing.head[k])]
     if not once:
         return listing
     names = " and ".join(column_name(listing.names, k) for k in once)

@@ -17,7 +17,7 @@ def named_once(column: pd.Series) -> bool:
     """Whether a column has many blanks, starts with a label, and never repeats the one above."""
     cells = spell_out(as_labels(column))
     labels = cells[cells != ""]
-    if not len(labels) or not cells[0] or len(labels) > (1 - _BLANK_SHARE) * len(cells):
+    if len(labels) < 2 or not cells[0] or len(labels) > (1 - _BLANK_SHARE) * len(cells):
         return False
     return bool((labels[1:] != labels[:-1]).all())
 

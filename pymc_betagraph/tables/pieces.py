@@ -114,7 +114,7 @@ class Block:
         if context.options.duplicates == "sum" and len(values) > 1:
             self._check(values)
             blank = np.isnan(values)
-            self.counts["blank"] += int((blank & ~blank.all(axis=0)).sum())
+            self.counts["blank"] += int(blank.sum() - blank.all(axis=0).sum())
             values = np.where(blank.all(axis=0), np.nan, np.nansum(values, axis=0))[None]
         self.values = values
 

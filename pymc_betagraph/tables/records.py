@@ -13,7 +13,7 @@ from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.covariates import Columns
 from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.numerics.jit import Floats, Ints
-from pymc_betagraph.tables.cells import as_covariate, as_labels, as_numbers, spell_out
+from pymc_betagraph.tables.cells import as_covariate, as_labels, as_numbers, is_numeric, spell_out
 from pymc_betagraph.tables.columns import ROW_NUMBERS, Names, list_columns, role_of
 from pymc_betagraph.tables.labels import find_labels, fold, texts
 from pymc_betagraph.tables.numbers import NumberReader, first
@@ -50,6 +50,8 @@ class Records:
     @classmethod
     def of(cls, frame: pd.DataFrame, role: str, decimal: str | None = None) -> Records:
         """From a DataFrame, whose index may hold labels."""
+        if not frame.shape[1] and frame.index.nlevels == 1:
+            raise InputError(f"{role} has no columns. Check that it is the right table.")
         index, lines = frame.index, pd.RangeIndex(1, len(frame) + 1)
         numbered = index.nlevels == 1 and index.name is None and index.dtype.kind in "iu"
         levels = [] if numbered else [index.get_level_values(k) for k in range(index.nlevels)]
@@ -90,15 +92,17 @@ class Records:
         )
 
     def key(self, graph: Graph) -> int:
-        """The column with the nodes' labels: the first, unless that only numbers the rows."""
-        columns = [k for k in self.names if k != _INDEX]
+        """The column with the labels: the first that has them, and not mere row numbers."""
+        columns, index = [k for k in self.names if k != _INDEX], self.names.keys() & {_INDEX}
         if len(columns) > 1 and self._numbers_rows(columns[0]):
-            candidates = [columns[1], columns[0]]
+            likely = [columns[1], columns[0]]
         else:
-            candidates = [*columns[:1], *self.names.keys() & {_INDEX}]
-        unique = [k for k in candidates if self.cells[k].is_unique]
-        found = [k for k in [*unique, *candidates] if self._holds_nodes(k, graph, of_graph=True)]
-        return (found or candidates)[0]
+            likely = [*columns[:1], *index] if len(columns) > 1 else [*index, *columns]
+        # Numbers in a later column may equal labels by chance.
+        others = [k for k in columns if k not in likely and not is_numeric(self.cells[k])]
+        unique = [k for k in likely if self.cells[k].is_unique]
+        found = (k for k in unique + likely + others if self._holds_nodes(k, graph, of_graph=True))
+        return next(found, columns[0] if likely[0] == _INDEX else likely[0])
 
     def covariates(self, at: Any, skip: Collection[int], notes: list[str]) -> Columns:
         """The named columns but `skip`, in the rows `at`."""

@@ -12,7 +12,8 @@ from pymc_betagraph.errors import InputError, name_some
 from pymc_betagraph.numerics.jit import Bools
 from pymc_betagraph.tables.cells import as_labels
 from pymc_betagraph.tables.columns import Names, column_name
-from pymc_betagraph.tables.labels import as_text, nearest, texts
+from pymc_betagraph.tables.labels import as_text, fold, nearest, texts
+from pymc_betagraph.tables.notes import Caution
 from pymc_betagraph.tables.options import flag
 
 # The values of a column that are remembered, to offer the nearest to one that matches nothing.
@@ -61,16 +62,30 @@ class RowFilter:
         )
         if not self.kept:
             raise InputError(f"There are no {things} where {conditions}. Loosen {flag('where')}.")
-        return [f"Kept {self.kept:,} of {self.rows:,} {things}, where {conditions}."]
+        kept = f"Kept {self.kept:,} of {self.rows:,} {things}, where {conditions}."
+        return [kept, *self._near_misses()]
+
+    def _near_misses(self) -> list[str]:
+        notes: list[str] = []
+        for k, values in self.wanted.items():
+            asked = set(map(_plain, texts(values)))
+            loose = set(map(_loosely, asked)) - {""}
+            if missed := [x for x in self.seen[k] if x not in asked and _loosely(x) in loose]:
+                note = (
+                    f"Left out the rows where {column_name(self.names, k)} is {name_some(missed)}. "
+                    f"If that is another spelling, add it to {flag('where')}."
+                )
+                notes.append(Caution(note))
+        return notes
 
     def _meets(self, k: int, column: pd.Series) -> Bools:
         labels = as_labels(column)
-        cells = np.array([cell.strip() for cell in labels.dictionary.to_pylist()], dtype=object)
+        cells = np.array(list(map(_plain, labels.dictionary.to_pylist())), dtype=object)
         if len(self.seen[k]) < _REMEMBERED:
             self.seen[k] |= dict.fromkeys(cells[:_REMEMBERED])
         found, numbers = np.zeros(len(cells), dtype=bool), pd.to_numeric(cells, errors="coerce")
         for value in self.wanted[k]:
-            same = cells == as_text(value).strip()
+            same = cells == _plain(as_text(value))
             # Between two texts, 01 is not 1. Once either is a number, its spelling is lost.
             if isinstance(value, Real) or column.dtype.kind in "iuf":
                 same |= numbers == pd.to_numeric(as_text(value), errors="coerce")
@@ -78,3 +93,12 @@ class RowFilter:
                 self.matched.add((k, as_text(value)))
             found |= same
         return found[labels.indices.to_numpy()]
+
+
+def _plain(value: str) -> str:
+    """pandas writes the year 2019 as 2019.0 if its column has a gap."""
+    return value.strip().removesuffix(".0")
+
+
+def _loosely(value: str) -> str:
+    return fold(value).rstrip(".")

@@ -87,6 +87,19 @@ def test_several_values_and_several_columns():
         bg.as_graph(rows, where={"year": 2019})
 
 
+def test_another_spelling_of_a_kept_value_is_pointed_out():
+    rows = edge_frame().assign(kind=["Out", *["out"] * 11])
+    with pytest.warns(bg.BetaGraphWarning, match="Left out the rows where 'kind' is 'Out'"):
+        bg.as_graph(rows, where={"kind": "out"})
+    assert_flows(bg.as_graph(rows, where={"kind": ["out", "Out"]}))
+    assert_flows(read(YEARS.astype({"year": float}).to_csv(index=False), where={"year": "2019"}))
+
+
+def test_the_blanks_of_a_column_of_flags_are_not_filled():
+    rows = edge_frame().assign(flag=["p", "", "", "e", *[""] * 8])
+    assert read(rows.to_csv(index=False), where={"flag": ""}).n_edges == 10
+
+
 def test_rows_that_are_not_kept_may_hold_anything():
     rows = YEARS.astype({"flow": object})
     rows.iloc[0, [0, 2]] = None, "secret"
@@ -112,6 +125,11 @@ def test_where_picks_one_of_several_matrices(text):
         with pytest.raises(bg.InputError, match=r"differ in 'year' \('2018', '2019'\)"):
             build(data)
         assert_flows(build(data, where={"year": 2019}))
+
+
+def test_the_labels_of_stacked_matrices_may_stand_at_the_right():
+    text = STACK.reset_index().iloc[:, ::-1].to_csv(index=False)
+    assert_flows(read(text, where={"year": 2019}))
 
 
 def test_where_picks_from_an_index_or_a_dimension():
@@ -164,6 +182,16 @@ def test_trips_between_stations_with_numbers_in_their_names():
     assert_flows(read(trips.to_csv(index=False), count=True), docks)
 
 
+@pytest.mark.parametrize("sep", ", \t")
+def test_trips_between_numbers_without_a_header(sep):
+    trips = TRIPS.replace(list("ABCD"), list("1234"))
+    assert_flows(read(trips.to_csv(index=False, header=False, sep=sep), count=True), "1234")
+
+
+def test_a_first_trip_between_rare_labels_is_no_header():
+    assert read("i,j\nX,Y\nA,B\nA,B\nB,A\n", count=True).divisor == 4
+
+
 def test_trips_without_an_end_are_dropped_on_request():
     text = TRIPS.to_csv(index=False).replace("B,C\n", "B,C\nB,\n", 3)
     with pytest.raises(bg.InputError, match=r"no receiver in line \d+.*--drop ''"):
@@ -194,6 +222,8 @@ def test_a_negative_is_not_hidden_by_a_sum():
         with pytest.raises(bg.InputError, match="12 negative weights"):
             bg.as_graph(data, duplicates="sum")
         assert bg.as_graph(data, duplicates="sum", negative="exclude").divisor == FLOWS.sum()
+    twice = np.stack([np.where(FLOWS == 22, -1, FLOWS)] * 2)
+    assert "blank" not in notes(bg.as_graph(twice, duplicates="sum", missing=-1))
 
 
 @cases("build", LISTS)

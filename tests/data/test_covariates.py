@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import pymc_betagraph as bg
 from pymc_betagraph.files.read import read_pair_list
 from pymc_betagraph.graph.graph import covariates_at
+from pymc_betagraph.models.fitting import reading_options
 from pymc_betagraph.tables.labels import node_positions
 from tests.data.tables import cases, edge_frame, frame, matrix, notes, read
 from tests.helpers import TABLES, real_file
@@ -37,6 +38,7 @@ def written(write):
 SOURCES = {
     "pandas": lambda table: table,
     "indexed": lambda table: table.set_index(ENDS if "origin" in table else "id"),
+    "reversed": lambda table: table.iloc[:, ::-1],
     "Polars": pl.from_pandas,
     "Dask": lambda table: dd.from_pandas(table, 2),
     "CSV": written(lambda table, file: table.to_csv(file, index=False)),
@@ -121,7 +123,22 @@ def test_an_edge_that_pairs_lacks_is_kept_with_a_blank():
     assert "list both directions" in notes(graph)
 
 
+def test_rows_for_other_labels_are_counted():
+    graph = bg.as_graph(frame(), pairs=PAIRS.replace({"destination": {"D": "E"}}))
+    assert "Passed over 3 rows of pairs with a label that is no node, such as 'E'" in notes(graph)
+
+
+def test_a_formula_keeps_its_columns_but_does_not_hide_a_misspelt_one():
+    options = reading_options(FLOWS, "log(km) + sender_gdp", {})
+    assert list(bg.as_graph(FLOWS, **options).covariates) == ["km"]
+    assert_covariates(bg.as_graph(frame(), pairs=PAIRS, **options))
+    with pytest.raises(bg.InputError, match="'mdoe' matches no column"):
+        bg.as_graph(FLOWS, **reading_options(FLOWS, "log(km)", {"covariates": "mdoe"}))
+
+
 FAULTS = {
+    "no header": ({"nodes": io.StringIO("A,1\nB,2\nC,3\nD,4\n")}, "first row has to name"),
+    "empty": ({"pairs": pd.DataFrame()}, "pairs has no columns"),
     "missing node": ({"nodes": NODES[1:]}, "nodes has no row for 'D'"),
     "misspelt node": ({"nodes": NODES.replace("D", "Dd")}, "no row for 'D'.*nearest is 'Dd'"),
     "node twice": ({"nodes": pd.concat([NODES, NODES[:1]])}, r"'D' is listed twice.*row 5"),

@@ -48,6 +48,7 @@ FILES = {
         "ABCD",
     ),
     "Pajek, no labels": (f"*Vertices 4\r\n*Arcs\r\n{''.join(ARCS)}", "1234"),
+    "Pajek, UTF-16": ("".join([VERTICES, "*Arcs\n", *ARCS]).encode("utf-16"), "ABCD"),
     "Pajek, matrix": (f"{VERTICES}*Matrix\n{lines(FLOWS, ' ')}", "ABCD"),
     "Pajek project": (
         f"*Partition a\n*Vertices 4\n1\n1\n2\n2\n*Network b\n{VERTICES}*Arcs\n{''.join(ARCS)}"
