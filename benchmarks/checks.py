@@ -143,7 +143,9 @@ if __name__ == "__main__":
     parser.add_argument("--graphs", type=int, default=100, help="per cell; 4 or more")
     parser.add_argument("--only", choices=SECTIONS, help="one model's tables")
     arguments = parser.parse_args()
-    warnings.filterwarnings("ignore", "There is no ML|The ML estimate of", bg.BetaGraphWarning)
+    warnings.filterwarnings(
+        "ignore", "There is no ML|The ML est|.* add nothing", bg.BetaGraphWarning
+    )
     for name, section in SECTIONS.items():
         if arguments.only in (None, name):
             section(arguments.graphs)

@@ -78,11 +78,13 @@ class Advisor:
             yield "plot_residuals shows which nodes vary most; look for a term that they need."
         if "tail_weight" in failed:
             yield "edge_table(result, refit=True) lists the outliers."
+        if "reciprocity" in failed and self.has_rho:
+            yield "Reciprocity is fitted already. If the table is symmetric, keep one direction."
         if "repeats" in failed:
-            yield (
-                'Use errors="robust" (--errors robust), which takes a pair\'s repeats together, or '
-                'add them up with duplicates="sum".'
-            )
+            robust = 'use errors="robust" (--errors robust), which takes them together'
+            if self.estimate.errors == "robust":
+                robust = "go by ML's robust errors, which take them together"
+            yield f'Add up a pair\'s repeats with duplicates="sum" (--duplicates sum), or {robust}.'
 
     def _name_of(self, values: Floats) -> str | None:
         """What the graph calls a covariate, if it has it."""

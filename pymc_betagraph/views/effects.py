@@ -7,11 +7,12 @@ from statistics import NormalDist
 
 import numpy as np
 
+from pymc_betagraph.checks.laws import has_estimate, ml_law
 from pymc_betagraph.graph.covariates import Column, Columns
 from pymc_betagraph.inference.draws import draws_of, ml_of
 from pymc_betagraph.inference.ml import MLResult, check_prob, fitted
 from pymc_betagraph.models.draws import Draws
-from pymc_betagraph.numerics.jit import Floats, Ints
+from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 from pymc_betagraph.views.results import Result
 
 # Draws that stand for ML's errors: enough for an interval's width to within about 1%.
@@ -75,19 +76,27 @@ class Effects:
         """The estimate, lower and upper end of what each column of `change` adds to the log-odds.
 
         `change` is by term and column, and `noise`, by draw, is added to all columns. The answer
-        is NaN where it needs a coefficient that has no estimate.
+        is NaN where ML cannot determine it.
         """
         known, tail = ~np.isnan(self.coefficients), (1 - self.prob) / 2
-        centre = self.coefficients[known] @ change[known]
-        centre[change[~known].any(axis=0)] = np.nan
         if not isinstance(self.result, MLResult):
             return np.quantile(self._drawn(change, noise), [0.5, tail, 1 - tail], axis=0)
-        if noise is None and (np.count_nonzero(change, axis=0) <= 1).all():
+        centre = self.coefficients[known] @ change[known]
+        if not known.all():
+            centre[self._unidentified(change)] = np.nan
+        if noise is None and (np.count_nonzero(change[known], axis=0) <= 1).all():
             errors = self.estimate.standard_errors()[: len(known)]
             sd = errors[known] @ np.abs(change[known])
         else:
             sd = self._drawn(change, noise).std(axis=0)
         return centre + NormalDist().inv_cdf(tail) * np.outer([0, 1, -1], sd)
+
+    def _unidentified(self, change: Floats) -> Bools:
+        """A redundant term, such as a spline's last, has no estimate and yet hides nothing."""
+        first = has_estimate(ml_law(self.estimate, "An effect")).argmax()
+        pairs = self.edges.at(np.full(change.shape[1], first))
+        moved = pairs._replace(terms=change + pairs.terms)  # type: ignore[operator]
+        return np.any([*self.estimate.unidentified(moved).values()], axis=0)
 
     def _drawn(self, change: Floats, noise: Floats | None) -> Floats:
         values = np.zeros((len(self.draws), change.shape[1]))

@@ -118,6 +118,7 @@ def test_repeats_that_resemble_each_other_are_found():
     )
     assert "no misfit" in apart.attrs["verdict"]
     assert "repeats of a pair resemble each other" in alike.attrs["verdict"]
+    assert 'errors="robust"' in alike.attrs["advice"][-1]
 
 
 def test_a_censored_model_graph_passes(censored_ml, with_draws):

@@ -74,6 +74,13 @@ def test_a_term_without_an_estimate_gets_no_number(fit_flows):
     assert in_words(fit_flows("log(size)"))[0].startswith("ML cannot tell the effect of size")
 
 
+def test_a_redundant_term_does_not_hide_an_effect(fit_flows):
+    assert in_words(fit_flows("log(distance) + log2(distance)")) == in_words(
+        fit_flows("log(distance)")
+    )
+    assert 0.2 < stated_ratios(in_words(fit_flows("cr(distance, df=4)"))[0])[0] < 0.7
+
+
 def test_large_weights_are_told_in_odds(fit_flows, flows):
     large = flows.assign(weight=special.expit(special.logit(flows["weight"]) + 8))
     sentence, reading = in_words(fit_flows("log(distance)", large))
