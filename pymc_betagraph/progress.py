@@ -6,6 +6,7 @@ import threading
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from contextvars import ContextVar
+from importlib.util import find_spec
 from typing import Any, TypeVar
 
 Item = TypeVar("Item")
@@ -84,7 +85,8 @@ def _new_display() -> Any:
     from rich.console import Console
 
     console = Console(stderr=True)
-    if not (console.is_terminal or console.is_jupyter):
+    # Without its widgets, Rich warns in a notebook at each redraw and shows nothing.
+    if not (find_spec("ipywidgets") if console.is_jupyter else console.is_terminal):
         return None
     from rich.progress import Progress
 
