@@ -67,11 +67,12 @@ def labels_first(grid: Grid, options: ReadOptions) -> Grid:
     wordy = np.flatnonzero(words > numbers)
     if len(used) <= _LIST_COLUMNS or len(wordy) != 1:
         return grid
-    if not _most(np.count_nonzero(used < wordy[0]), len(used)):
+    if not _most(int((used < wordy[0]).sum()), len(used)):
         return grid
-    moved = grid.take(np.r_[wordy[0], : wordy[0], wordy[0] + 1 : used[-1] + 1])
+    # Columns further right, such as codes or years, go along and so stay out of the matrix.
+    moved = grid.take(np.r_[used[-1] : wordy[0] - 1 : -1, : wordy[0]])
     corner = _by_shared_labels(moved.rows(slice(_SAMPLE_ROWS)), options)
-    return moved if corner and corner.labels == 0 else grid
+    return moved if corner and corner.labels == used[-1] - wordy[0] else grid
 
 
 def _by_shared_labels(grid: Grid, options: ReadOptions) -> Corner | None:

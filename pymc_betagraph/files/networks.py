@@ -6,6 +6,7 @@ import io
 import re
 from collections.abc import Callable
 from contextlib import closing
+from pathlib import Path
 from typing import Any
 from xml.etree.ElementTree import ParseError
 
@@ -29,8 +30,8 @@ def market_table(opened: Opened, options: ReadOptions) -> Table:
     """A dense or a sparse matrix, without labels."""
     from scipy.io import mminfo, mmread
 
-    options.refuse("a Matrix Market file", *FILE_OPTIONS)
-    content = _bytes(opened).rstrip() + b"\n"
+    options.refuse("a Matrix Market file", *_NOT_FOR_TEXT)
+    content = _text(opened, options, []).strip().encode() + b"\n"
     try:
         height, width, entries, *_ = mminfo(io.BytesIO(content))
         # The sizes are set aside before anything is read.
@@ -66,7 +67,9 @@ def pajek_table(opened: Opened, options: ReadOptions) -> Table:
 def graphml_table(opened: Opened, options: ReadOptions) -> Table:
     """Nodes are known by their attribute "label" or "name" if all have their own, else by id."""
     options.refuse("a GraphML file", *FILE_OPTIONS)
-    content = _bytes(opened)
+    whole = opened.whole()
+    content = whole.read_bytes() if isinstance(whole, Path) else whole.getvalue()
+    check_unpacked(len(content))
     if len(re.findall(rb"<graph[\s>]", content)) > 1:
         raise InputError("The GraphML file holds several graphs. Save the one to fit on its own.")
 
@@ -145,12 +148,6 @@ def _every_vertex(lines: list[str]) -> list[str]:
         raise _damaged("Pajek", ValueError(f"{lines[0]!r} gives no usable number of vertices"))
     listed = {line.split()[0]: line for line in lines[1:] if len(line.split()) > 1}
     return [f"*vertices {size}", *(listed.get(str(k), f"{k} {k}") for k in range(1, int(size) + 1))]
-
-
-def _bytes(opened: Opened) -> bytes:
-    content = opened.stream.read(limits.UNPACKED_BYTES + 1 if opened.path is None else -1)
-    check_unpacked(len(content))
-    return content
 
 
 def _text(opened: Opened, options: ReadOptions, notes: list[str]) -> str:

@@ -16,7 +16,7 @@ _FORMATS = {
     rb"PAR1": "parquet",
     rb"\x93NUMPY": "npy",
     rb"<stata_dta>|[\x66-\x73][\x01\x02]\x01[\x00\x01]": "stata",
-    rb"%%MatrixMarket": "matrix market",
+    _START + rb"%%MatrixMarket": "matrix market",
     rb"(?i)" + _START + rb"(%[^\n]*\n\s*)*\*(network\b|vertices\s+\d|partition\s)": "pajek",
     rb"(?s)" + _START + rb"(?=<).*<graphml[\s>]": "graphml",
     _START + rb"((#|Creator|Version)[^\n]*\n\s*)*graph\s*\[": "gml",

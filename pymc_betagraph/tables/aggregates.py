@@ -22,6 +22,8 @@ _LEADS = 0.93
 # Among fewer nodes a hub can lead everywhere by chance, so it has to look like a total as well.
 _ENOUGH_NODES = 12
 _FEWEST_NODES = 4
+# Where flows have little noise, a node that is only somewhat larger leads everywhere too.
+_TIMES_TYPICAL = 3.5
 # A total lies between these multiples of the sum: it is rounded, and some flows are not listed.
 _ROUNDED, _UNLISTED = 0.98, 1.2
 # A sparse table of up to so many cells is searched for groups, as a dense one.
@@ -88,10 +90,12 @@ def _diagonal(labels: Labels, options: ReadOptions) -> tuple[Ints, Ints]:
 
 def _leaders(table: Any, names: list[str], found: list[int], others: str) -> Iterator[Any]:
     """The columns that hold nearly every row's largest value, once those `found` are set aside."""
+    weights = table.sum(axis=0)
+    typical = np.median(weights[weights > 0]) if (weights > 0).any() else 0.0
     for _ in range(_MOST_WARNINGS):
         counted = np.ones(table.shape[1])
         counted[found] = 0.0
-        k = int((table.sum(axis=0) * counted).argmax())
+        k = int((weights * counted).argmax())
         counted[k] = 0.0
         own, (rest, best) = _column(table, k), _sums_and_maxima(table, counted)
         # A row with one partner says nothing. One without a value may be the node's own.
@@ -103,7 +107,8 @@ def _leaders(table: Any, names: list[str], found: list[int], others: str) -> Ite
             return
         near_total = np.count_nonzero((own >= _ROUNDED * rest) & (own <= _UNLISTED * rest))
         like_total = named or near_total >= max(size, _FEWEST_NODES)
-        if size < _ENOUGH_NODES and not like_total:
+        towers = size >= _ENOUGH_NODES and weights[k] >= _TIMES_TYPICAL * typical
+        if not (towers or like_total):
             return
         yield k, f"is the largest partner of {leads / size:.0%} of the {others}"
         found = [*found, k]

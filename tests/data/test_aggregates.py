@@ -10,7 +10,7 @@ import pytest
 import pymc_betagraph as bg
 from pymc_betagraph.tables import aggregates
 from tests.data.tables import assert_flows, cases, matrix, read
-from tests.helpers import TABLES, real_file
+from tests.helpers import REGIMES, TABLES, real_file, simulated
 
 
 def flows(n, seed=0, spread=0.7):
@@ -94,6 +94,13 @@ def test_tiny_graphs_with_a_hub_raise_no_alarm():
         table.iloc[:, 0] *= 20 * (seed % 2) + 1
         alarms += bool(flagged(table // (1 + 40 * (seed % 3)) + 1))
     assert alarms == 0
+
+
+@pytest.mark.parametrize("regime", REGIMES)
+def test_graphs_from_the_model_raise_no_alarm(regime):
+    for seed, n in enumerate([6, 13, 13, 20, 34] * 3):
+        labels = [f"n{k}" for k in range(n)]
+        assert not flagged(pd.DataFrame(simulated(regime, n, seed)[2], labels, labels))
 
 
 @pytest.mark.parametrize("name", [*TABLES.values(), "world_trade_1990/trade.csv"])

@@ -42,6 +42,7 @@ FILES = {
     "Stata matrix": (saved(frame().to_stata, ...), "ABCD"),
     "Matrix Market, sparse": (saved(scipy_io.mmwrite, ..., sparse.coo_array(FLOWS)), "0123"),
     "Matrix Market, dense": (saved(scipy_io.mmwrite, ..., FLOWS), "0123"),
+    "Matrix Market, marked": (b"\xef\xbb\xbf" + saved(scipy_io.mmwrite, ..., FLOWS), "0123"),
     "Pajek": (saved(nx.write_pajek, NETWORK, ...), "ABCD"),
     "Pajek, in sections": (
         f"% made up\n{VERTICES}*Arcs :1\n{''.join(ARCS[:5])}*Arcs :2\n{''.join(ARCS[5:])}*Edges\n",

@@ -247,6 +247,12 @@ LAYOUTS = {
     "pandas": (pd.DataFrame(FLOWS).to_csv(), "0123"),
     "pandas, no index": (pd.DataFrame(FLOWS).to_csv(index=False), "0123"),
     "pandas, named axes": ("destination,A,B,C,D\norigin,,,,\n" + BODY, "ABCD"),
+    "labels and codes at the right": (
+        each_line(lambda x: ",".join([*x.split(",")[::-1], "7" if x[0] != "," else "code"]))(
+            matrix()
+        ),
+        "ABCD",
+    ),
     "R write.table": (matrix()[1:], "ABCD"),
     "R row numbers": (matrix("1234", columns="ABCD"), "ABCD"),
     "group headings": (",,To,,,\n" + each_line(",{}".format)(matrix()), "ABCD"),
