@@ -11,6 +11,10 @@ from pymc_betagraph.numerics.jit import Floats, Ints
 # A row adds up if it is this close. Not all have to, because small flows are often suppressed.
 _TOLERANCE = 0.01
 _MATCHING_ROWS = 0.7
+# The rest of the members' weight may lie in the sum's own row, or where it is blank.
+_COVERED = 0.4
+# A value of only a few times the rounding matches by chance, so its row is not counted.
+_TELLING = 5
 # The matches have to be e^9, or 8,000, times less likely than chance would make one.
 _EVIDENCE = 9.0
 # With so many rows, a match up to the rounding of small figures still tells.
@@ -42,7 +46,9 @@ def _search(lines: Floats, own_row: dict[int, int]) -> dict[int, Ints]:
     for k, rows, below in reversed(list(_candidates(lines, own_row))):
         below = below[~np.isin(below, list(groups))] if groups else below
         chosen = _members(lines[k, rows], lines[below].T[rows], unit, len(lines))
-        if len(chosen):
+        # A sum has a value wherever its members do, apart from a few blanks.
+        members = lines[below[chosen]]
+        if len(chosen) and members[:, rows].sum() >= _COVERED * members.sum():
             groups[k] = below[chosen]
     return groups
 
@@ -76,12 +82,13 @@ def _members(totals: Floats, parts: Floats, unit: float, tried: int) -> Ints:
     chosen = _best_subset(parts / scale[:, None], totals / scale)
     gaps = np.abs(totals - parts[:, chosen].sum(axis=1))
     rounding = 0.5 * unit * np.sqrt(len(chosen) + 1) * (len(totals) >= _MANY_ROWS)
-    match = gaps <= _TOLERANCE * totals + rounding
+    telling = totals >= _TELLING * max(unit, 2 * rounding)
+    match = telling & (gaps <= _TOLERANCE * totals + rounding)
     surprise = np.log(totals / (2 * gaps + unit))[match].clip(min=0).sum()
     chances = parts.shape[1] * np.log(2) + np.log(tried)
     # A column that merely equals one other, plus some that are too small to matter, is no sum.
     several = (totals - parts[:, chosen].max(axis=1, initial=0) > 3 * _TOLERANCE * totals)[match]
-    found = len(chosen) > 1 and several.any() and match.mean() >= _MATCHING_ROWS
+    found = len(chosen) > 1 and several.any() and match.sum() >= _MATCHING_ROWS * telling.sum()
     return chosen if found and surprise > chances + _EVIDENCE else nothing
 
 

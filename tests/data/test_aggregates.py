@@ -96,6 +96,13 @@ def test_tiny_graphs_with_a_hub_raise_no_alarm():
     assert alarms == 0
 
 
+@pytest.mark.parametrize("mean", [0.03, 0.3, 3])
+def test_small_counts_do_not_add_up_by_chance(mean):
+    sizes, labels = np.random.default_rng(0).gamma(3, 1 / 3, 400), [f"n{k}" for k in range(400)]
+    values = np.random.default_rng(1).poisson(mean * np.outer(sizes, sizes))
+    assert not flagged(pd.DataFrame(values, labels, labels))
+
+
 @pytest.mark.parametrize("regime", REGIMES)
 def test_graphs_from_the_model_raise_no_alarm(regime):
     for seed, n in enumerate([6, 13, 13, 20, 34] * 3):
