@@ -36,7 +36,7 @@ class _Edges(NamedTuple):
 
     @classmethod
     def complete(cls, n: TensorVariable) -> _Edges:
-        nodes = pt.cumsum(pt.ones((n,), "int64")) - 1  # JAX wants a constant for `arange`
+        nodes = _positions(pt.arange(n))
         cols = nodes[1:] - (nodes[1:] <= nodes[:, None])
         senders = pt.concatenate([[0], nodes + 1])
         pieces = senders[:, None] * pt.stack([n - 1, 1, 0])
@@ -51,10 +51,15 @@ class _Edges(NamedTuple):
         # Each pair once, at a size that is known from the shape: node i with i + 1, i + 2, ...
         # round a circle. With an even number of nodes the last round is half as long.
         n = self.shape[0]
-        step = pt.cumsum(pt.ones_like(self.rows[::2])) - 1
+        step = _positions(self.rows[::2])
         i = step % n
         j = (i + 1 + step // n) % n
         return pt.stack([i * (n - 1) + j - (j > i), j * (n - 1) + i - (i > j)], axis=1).ravel()
+
+
+def _positions(indices: TensorVariable) -> TensorVariable:
+    """0, 1, 2, ... in a form that no rewrite makes an `arange` of a sum, which JAX refuses."""
+    return pt.cumsum((indices >= 0).astype("int64")) - 1
 
 
 def shifted_logp(w: TensorVariable, parameters: Parameters, layout: Layout) -> TensorVariable:

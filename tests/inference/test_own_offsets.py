@@ -1,9 +1,14 @@
 import numpy as np
 import pymc as pm
 import pytest
+from pytensor.graph.traversal import ancestors
 from scipy import optimize, special
 
 import pymc_betagraph as bg
+from pymc_betagraph.distribution.known import is_data
+from pymc_betagraph.inference.ml import fitted
+from pymc_betagraph.models.priors import build_model, prior_settings
+from pymc_betagraph.ops.shifted import ShiftedSum
 from tests.distribution.reference import scipy_logp
 from tests.helpers import REGIMES, assert_clean, parameters, simulated
 
@@ -99,3 +104,16 @@ def test_fit_recovers_the_slope_and_rho_and_loo_is_by_edge(form):
     given = seen, draw["a"], draw["b"], draw["slope"] * X, draw.get("rho"), (0.05, 0)
     without_first = EDGES & (np.arange(N * N).reshape(N, N) != 1)
     assert points[0] == pytest.approx(scipy_logp(*given, EDGES) - scipy_logp(*given, without_first))
+
+
+@pytest.mark.filterwarnings("ignore:The ML estimate of . is infinite")
+def test_the_built_in_gravity_model_leaves_pytensor_nothing_per_edge():
+    graph = bg.as_graph(drawn(2.0, 3.0, -X, shape=(N, N)))
+    table = graph.to_pandas().assign(x=X[EDGES], y=X.T[EDGES])
+    ml = fitted(bg.fit_ml(table, weight="weight", formula="x + y"))
+    model = build_model(prior_settings(ml, None), ml)
+    logp = model.logp(model.observed_RVs)
+    computed = [x for x in ancestors([logp]) if x.owner and not is_data(x)]
+    per_edge = [x.owner.op for x in computed if x.type.shape == (graph.n_edges,)]
+    assert any(isinstance(x.owner.op, ShiftedSum) for x in computed)
+    assert per_edge == []
