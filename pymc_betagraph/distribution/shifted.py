@@ -38,9 +38,10 @@ class _Edges(NamedTuple):
     def complete(cls, n: TensorVariable) -> _Edges:
         nodes = _positions(pt.arange(n))
         cols = nodes[1:] - (nodes[1:] <= nodes[:, None])
+        rows = nodes[:, None] * (cols >= 0)  # for JAX, no shape may come from arithmetic
         senders = pt.concatenate([[0], nodes + 1])
         pieces = senders[:, None] * pt.stack([n - 1, 1, 0])
-        return cls((n, n), (nodes[:, None] + pt.zeros_like(cols)).ravel(), cols.ravel(), pieces)
+        return cls((n, n), rows.ravel(), cols.ravel(), pieces)
 
     def pairs(self) -> Any:
         """Each edge that has a reverse edge further on, followed by that."""

@@ -143,7 +143,7 @@ def sampler_for(problem: Problem, settings: Settings) -> tuple[Sampler, bool]:
     with step("Finding the MAP"):
         mode = find_mode(density, start) if built_in or not _has_funnel(space, density) else None
         frame = mode or whitening_at(density, start)
-    curved = _is_curved(space.model, problem.observed)
+    curved = _is_curved(space.model, problem.observed, built_in)
     frame = frame.diagonal() if curved else frame
     return Sampler(space, density, frame, settings, low_rank=curved), mode is not None
 
@@ -206,9 +206,11 @@ def _has_funnel(space: Space, density: LogpAndGradient) -> bool:
     return False
 
 
-def _is_curved(model: Any, observed: Observed) -> bool:
-    """Whether a or b mixes several variables. Then the mode says little about the bulk."""
+def _is_curved(model: Any, observed: Observed, built_in: bool) -> bool:
+    """Whether a parameter mixes several variables. Then the mode says little about the bulk."""
+    # The built-in offset is sampled in coordinates that straighten it.
+    offsets = [] if built_in or observed.offset is None else [observed.offset]
     return any(
         len(set(ancestors([parameter], blockers=model.free_RVs)).intersection(model.free_RVs)) > 1
-        for parameter in (observed.a, observed.b)
+        for parameter in (observed.a, observed.b, *offsets)
     )
