@@ -20,7 +20,7 @@ def test_graphs_of_one_name_in_two_submodels_keep_their_own_edges():
         for name, graph in (("one", GRAPH), ("two", OTHER)):
             with pm.Model(name):
                 bg.BetaGraph("w", A, B, observed=graph)
-    drawn = pm.sample_prior_predictive(2, model=model, compile_kwargs=FAST)["prior_predictive"]
+    drawn = pm.sample_prior_predictive(2, model, compile_kwargs={**FAST})["prior_predictive"]
     assert drawn["one::w"]["one::w_edge"][0] == "0 → 1"
     assert drawn["two::w"]["two::w_edge"][0] == "v → w"
 

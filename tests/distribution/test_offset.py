@@ -190,11 +190,13 @@ def test_a_complete_graph_may_change_its_size(mode):
         assert float(function(a, w, b / 5)) == pytest.approx(scipy_logp(w, a, 2 * a, offset, 0.4))
 
 
-def test_censored_weights_that_are_not_known_beforehand():
+@pytest.mark.parametrize("shift", [0, 1])
+def test_censored_weights_that_are_not_known_beforehand(shift):
     (w, graph), given = censored_graph(), pt.vector("given")
-    logp = pm.logp(variable(graph, offset=SHIFT[MASK]), given)
+    logp = pm.logp(variable(graph, offset=SHIFT[MASK] if shift else None), given)
     function = pm.compile([given], logp, mode="FAST_COMPILE")
-    assert function(w[MASK]) == pytest.approx(scipy_logp(w, A, B, SHIFT, None, (0.3, 0.3), MASK))
+    expected = scipy_logp(w, A, B, shift * SHIFT, None, (0.3, 0.3), MASK)
+    assert function(w[MASK]) == pytest.approx(expected)
     assert function(w[MASK] + 0.1) == -np.inf
 
 
