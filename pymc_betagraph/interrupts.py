@@ -39,17 +39,17 @@ def interruptible() -> Iterator[None]:
 
     def resend(lost: Any) -> None:
         # Python drops what is raised in a destructor or a callback, and Numba's compiler has many.
-        if not isinstance(lost.exc_value, _Stop):
+        if isinstance(lost.exc_value, _Stop):
+            timers.append(threading.Timer(_AGAIN, _thread.interrupt_main))
+            timers[-1].start()
+        elif not pressed:
             report(lost)
-            return
-        timers.append(threading.Timer(_AGAIN, _thread.interrupt_main))
-        timers[-1].start()
 
     signal.signal(signal.SIGINT, stop)
     sys.unraisablehook = resend
     try:
         yield
-    except BaseException:
+    except BaseException:  # also what a library has made of it, such as an ImportError
         if not pressed:
             raise
     finally:

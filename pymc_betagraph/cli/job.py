@@ -80,7 +80,7 @@ class Job:
             with step("Fitting by ML"):
                 ml = bg.fit_ml(graph, **options)
                 return ml, ml.summary(prob=self.prob)
-        voice.say("Compiling the model and sampling.")
+        voice.say("Sampling.")
         with step("Loading PyMC"):
             fit = bg.fit
         with redirect_stdout(sys.stderr):  # PyMC draws its progress bars on standard output

@@ -21,9 +21,13 @@ import pymc as pm
 import pytensor
 import pytensor.tensor as pt
 from numba.extending import intrinsic, overload
+from pytensor.graph.rewriting.basic import in2out, node_rewriter
+from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import applys_between
 from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_funcify, numba_funcify_and_cache_key
+from pytensor.raise_op import CheckAndRaise
+from pytensor.tensor.basic import Split
 
 from pymc_betagraph import ops
 from pymc_betagraph.compat.internals import compile_pymc, rewrite_pregrad
@@ -156,11 +160,28 @@ def _with_gradient(lifted: Lifted) -> Any:
     logp = rewrite_pregrad(lifted.logp)
     slopes = pt.grad(logp, lifted.parameters, disconnected_inputs="ignore")
     outputs = [logp.astype("float64"), *(slope.astype("float64").ravel() for slope in slopes)]
+    outputs = rewrite_graph(outputs, [], custom_rewrite=_split_by_slices)
     with pm.Model(model=None):  # the caller's model may have turned off the checks of bounds
         function = compile_pymc(
             [*lifted.data, *lifted.parameters], outputs, mode="NUMBA", on_unused_input="ignore"
         )
-    return numba_funcify(function.maker.fgraph).py_func
+    fgraph = function.maker.fgraph
+    if lifted.fingerprint is not None:
+        # Bounds have become switches by now. These compare lengths that we know to agree.
+        for node in fgraph.toposort():
+            if isinstance(node.op, CheckAndRaise) and node in fgraph.apply_nodes:
+                fgraph.replace(node.outputs[0], node.inputs[0])
+    return numba_funcify(fgraph).py_func
+
+
+@in2out
+@node_rewriter([Split])
+def _split_by_slices(_: Any, node: Any) -> Any:
+    """The gradient of a stacked on b. Numba takes seconds to compile a general split."""
+    whole, lengths = node.inputs[0], node.inputs[-1]
+    if whole.ndim != 1 or len(node.outputs) != 2:
+        return None
+    return [whole[: lengths[0]], whole[lengths[0] :]]
 
 
 def _source(lifted: Lifted) -> str:

@@ -8,8 +8,10 @@ from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
+from pytensor.compile.ops import ViewOp
 from pytensor.compile.sharedvalue import SharedVariable
 from pytensor.graph.replace import clone_replace, vectorize_graph
+from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import ancestors, graph_inputs
 from pytensor.tensor import TensorType, TensorVariable
@@ -142,7 +144,14 @@ def _as_tensors(graphs: Sequence[Any]) -> list[TensorVariable]:
     if not any(map(_has_dims, ancestors(graphs))):
         return list(graphs)
     plain = clone_replace([graph.values if _has_dims(graph) else graph for graph in graphs])
-    return rewrite_graph(plain, include=("lower_xtensor",), clone=False)
+    return rewrite_graph(rewrite_graph(plain, [], custom_rewrite=_without_views), ["lower_xtensor"])
+
+
+@in2out
+@node_rewriter([ViewOp])
+def _without_views(_: Any, node: Any) -> Any:
+    """A Deterministic is a view, which would keep a conversion from the one that undoes it."""
+    return node.inputs
 
 
 def _flatten(values: Sequence[np.ndarray]) -> Floats:

@@ -5,14 +5,15 @@ So it is compiled once per installation, whatever the graph, and only if a graph
 
 from __future__ import annotations
 
+from inspect import unwrap
+
 import numpy as np
 
-from pymc_betagraph.numerics import solver
+from pymc_betagraph.numerics import partition, solver
 from pymc_betagraph.numerics.components import Components
 from pymc_betagraph.numerics.edges import Censored, Pairs
 from pymc_betagraph.numerics.information import information, multiply
 from pymc_betagraph.numerics.jit import Floats, Ints, kernel, subroutine
-from pymc_betagraph.numerics.partition import log_partition
 
 
 @subroutine
@@ -48,10 +49,8 @@ def complete_components(n: int) -> Components:
     )
 
 
-@kernel
-def partition(theta: Floats, pairs: Pairs) -> tuple[float, Floats]:
-    """Z and its gradient."""
-    return log_partition(theta, pairs)
+# Compiled as it stands: a caller around it would be optimised with all of the block once more.
+node_sums = kernel(unwrap(partition.node_sums))
 
 
 @kernel

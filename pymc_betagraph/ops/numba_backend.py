@@ -62,30 +62,42 @@ def _edges_of(op: EdgeOp, symbol: str, by_component: bool) -> Dispatched:
     return fixed, None if large else _key(symbol, stable)
 
 
+def _partition() -> tuple[Callable[..., Any], str]:
+    """A Numba function from theta and pairs to Z and its gradient, and the symbol that it calls."""
+    call, symbol = by_symbol(native.node_sums, _VECTOR, _PAIRS, numba.int64)
+
+    @numba_njit
+    def partition(theta: Floats, pairs: Pairs) -> tuple[Floats, Floats]:
+        sums = call((np.ascontiguousarray(theta), pairs, 1))
+        for k in range(len(theta)):
+            sums.by_node[k] = -sums.by_node[k]
+        return np.asarray(sums.value), sums.by_node
+
+    return partition, symbol
+
+
 @register_funcify_and_cache_key(LogPartition)
 def _log_partition(op: LogPartition, **_: Any) -> Dispatched:
-    call, symbol = by_symbol(native.partition, _VECTOR, _PAIRS)
+    partition, symbol = _partition()
     pairs, key = _edges_of(op, symbol, by_component=False)
 
     @numba_njit
     def log_partition(theta: Floats) -> tuple[Floats, Floats]:
-        value, gradient = call((np.ascontiguousarray(theta), pairs(theta)))
-        return np.asarray(value), gradient
+        return partition(theta, pairs(theta))
 
     return log_partition, key
 
 
 @register_funcify_and_cache_key(PartitionOfPairs)
 def _partition_of_pairs(op: PartitionOfPairs, **_: Any) -> Dispatched:
-    call, symbol = by_symbol(native.partition, _VECTOR, _PAIRS)
+    partition, symbol = _partition()
 
     @numba_njit
     def log_partition(theta: Floats, base: Any, *arrays: Any) -> tuple[Floats, Floats]:
         pairs = Pairs(base.item(), *arrays)
         if len(theta) != len(pairs.row_in) + len(pairs.col_in):
             raise ValueError("The parameters' lengths do not match the edges.")
-        value, gradient = call((np.ascontiguousarray(theta), pairs))
-        return np.asarray(value), gradient
+        return partition(theta, pairs)
 
     return log_partition, _key(symbol, str(op))
 

@@ -210,3 +210,13 @@ def test_the_correction_names_nodes_with_too_few_edges():
     w[4, :-2] = 0
     with pytest.warns(bg.BetaGraphWarning, match="Too few edges.*a for '4'"):
         assert (bg.fit_ml(w, correct_bias=True).a > 0).all()
+
+
+@pytest.mark.parametrize("method", ["accelerated", "plain"])
+@pytest.mark.parametrize("density", [1, 0.85])
+def test_the_block_and_the_list_of_pairs_give_one_answer(method, density, monkeypatch):
+    graph = bg.as_graph(simulated("paper", 40, edges=random_mask(40, density))[2])
+    assert graph.statistics.edges.pairs.base
+    listed = bg.fit_ml(graph, method=method).summary()
+    monkeypatch.setattr("pymc_betagraph.numerics.components.MOST_LISTED_PAIRS", 0)
+    np.testing.assert_allclose(bg.fit_ml(graph, method=method).summary(), listed, rtol=1e-8)
