@@ -9,6 +9,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from pymc_betagraph.distribution.arguments import checked_offset
 from pymc_betagraph.distribution.labels import matrix_labels
 from pymc_betagraph.distribution.layout import Layout, check_weights, graph_value
 from pymc_betagraph.distribution.random import BetaGraphRV
@@ -70,12 +71,14 @@ def _read(model: Any, rv: TensorVariable) -> Observed:
     own = {"a": (axis_length(a, -1), None), "b": (None, axis_length(b, -1))}
     if layout.form != "matrix":
         agreed_shape({**own, "observed": layout.data.statistics.edges.shape})
+        checked_offset(offset, layout, (None, None))
         if offset is not None and offset.broadcastable[-1]:
             offset = offset + pt.zeros(value.shape[-1])
         return Observed(rv, a, b, value, np.array(_with_value(layout, value)), offset, rho)
 
     shape = value.shape[-2], value.shape[-1]
     agreed_shape({**own, "observed": shape})
+    checked_offset(offset, layout, shape)
     mask = as_edge_set(layout.edges, shape).toarray() > 0
     check_weights(value, mask)
     senders, receivers = matrix_labels(model, model.named_vars_to_dims.get(rv.name), a, b)

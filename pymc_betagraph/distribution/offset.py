@@ -188,7 +188,8 @@ def _factors(x: TensorVariable) -> tuple[list[TensorVariable], list[TensorVariab
     parts = list(_unwrapped(x).owner.inputs)
     if isinstance(operation, ps.TrueDiv):
         parts[1] = pt.reciprocal(parts[1].astype("float64"))
-    numbers, arrays = [pt.constant(-1.0)] if isinstance(operation, ps.Neg) else [], []
+    numbers = [pt.constant(-1.0)] if isinstance(operation, ps.Neg) else []
+    arrays: list[TensorVariable] = []
     for found in map(_factors, parts):
         numbers, arrays = numbers + found[0], arrays + found[1]
     return numbers, arrays

@@ -59,7 +59,7 @@ class BetaGraphRV(SymbolicRandomVariable):
 
     def rv_op(self, *values: Any, size: Any = None, rng: Any = None) -> TensorVariable:
         """The same variable on other inputs, as when PyMC resizes it."""
-        settings = {"layout": self.layout, "dtype": self.dtype, "given": self.given}
+        settings: Any = {"layout": self.layout, "dtype": self.dtype, "given": self.given}
         return beta_graph_rv(*values, size=size, rng=rng, **settings)
 
 

@@ -19,7 +19,7 @@ _MIDDLE = 5.0
 _LOG_ROOT_TAU = 0.5 * math.log(math.tau)
 
 
-def _scaled_mills(v: Floats) -> Floats:
+def _scaled_mills(v: Any) -> Any:
     """(1 + z) Q(z) / φ(z) at v = (z - 5) / (z + 5), which is smooth all the way to infinity."""
     z = _MIDDLE * (1 + v) / (1 - v)
     return (1 + z) * math.sqrt(math.pi / 2) * erfcx(z / math.sqrt(2))

@@ -97,9 +97,11 @@ def _copula_sum(*inputs: Array) -> Array:
 
 
 def _with_gradient(function: Callable[..., Array], by: tuple[int, ...]) -> Callable[..., Any]:
+    """The value is computed on its own, so that a JAX sampler can differentiate it in turn."""
+
     def outputs(*inputs: Array) -> tuple[Array, ...]:
-        value, gradient = jax.value_and_grad(function, by)(*map(jnp.asarray, inputs))
-        return value, *gradient
+        inputs = tuple(map(jnp.asarray, inputs))
+        return function(*inputs), *jax.grad(lambda *x: function(*x).sum(), by)(*inputs)
 
     return outputs
 
@@ -120,11 +122,7 @@ def _lower_tail(op: LowerTail, **_: Any) -> Callable[..., Any]:
         tail, lower = _one_tail(*inputs)
         return _complement(tail, ~lower)
 
-    def outputs(*inputs: Array) -> tuple[Array, ...]:
-        tail, pull = jax.vjp(value, *map(jnp.asarray, inputs))
-        return tail, *pull(jnp.ones_like(tail))
-
-    return outputs
+    return _with_gradient(value, (0, 1, 2))
 
 
 @jax_funcify.register(LogOddsAt)

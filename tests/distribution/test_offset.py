@@ -124,6 +124,12 @@ def test_gradients_on_every_backend_after_pickling(mode):
     steps = 1e-5 * np.eye(len(POINT))
     difference = [(expected(POINT + h) - expected(POINT - h)) / 2e-5 for h in steps]
     np.testing.assert_allclose(slope, difference, rtol=1e-6, atol=1e-7)
+    if mode == "JAX":  # its samplers take the gradient themselves
+        import jax
+        from pymc.sampling.jax import get_jaxified_graph
+
+        traced = get_jaxified_graph([x], [logp])
+        np.testing.assert_allclose(jax.jit(jax.grad(lambda x: traced(x)[0]))(POINT), slope, 1e-9)
 
 
 def test_second_derivatives_and_forward_mode():

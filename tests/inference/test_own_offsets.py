@@ -63,6 +63,11 @@ def test_what_cannot_be_fitted_is_refused_before_sampling():
         bg.ml_initvals(blank)
     with pytest.raises(bg.InputError, match="repeats"):
         bg.fit(repeated)
+    with pm.Model() as resized:
+        bg.BetaGraph("w", pm.LogNormal("a"), 3.0, offset=pm.Data("x", X), observed=w)
+        pm.set_data({"x": X[:3]})
+    with pytest.raises(bg.InputError, match="3 values along"):
+        bg.ml_initvals(resized)
 
 
 @pytest.mark.filterwarnings("ignore:.*experimental")
