@@ -34,6 +34,17 @@ def say(notice: str) -> None:
 
 
 @contextmanager
+def until_the_reader_leaves() -> Iterator[None]:
+    """Print on standard output. If a reader such as `head` has seen enough, drop the rest."""
+    try:
+        yield
+        sys.stdout.flush()
+    except BrokenPipeError:
+        with open(os.devnull, "wb") as nowhere:
+            os.dup2(nowhere.fileno(), sys.stdout.fileno())
+
+
+@contextmanager
 def whole_file(path: str | os.PathLike[str], overwrite: bool | None = None) -> Iterator[Path]:
     """Yield a scratch path that replaces `path` once the block has succeeded.
 

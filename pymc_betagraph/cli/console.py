@@ -13,7 +13,7 @@ import pandas as pd
 
 from pymc_betagraph.errors import BetaGraphWarning, name_some
 from pymc_betagraph.numerics.jit import when_compiling
-from pymc_betagraph.output import printable, say, whole_file
+from pymc_betagraph.output import printable, say, until_the_reader_leaves, whole_file
 from pymc_betagraph.progress import showing
 from pymc_betagraph.views import tables
 
@@ -41,8 +41,8 @@ class Voice:
         if isinstance(sys.stdout, TextIOWrapper):
             portable = {} if terminal else {"encoding": "utf-8", "newline": ""}
             sys.stdout.reconfigure(errors="backslashreplace", **portable)  # type: ignore[arg-type]
-        sys.stdout.write(self._text(table, format))
-        sys.stdout.flush()
+        with until_the_reader_leaves():  # the files of --out are still wanted after that
+            sys.stdout.write(self._text(table, format))
 
     def write(self, table: pd.DataFrame, format: str, path: Path) -> None:
         """Write a table to a file."""

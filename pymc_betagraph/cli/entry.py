@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-import os
 import sys
 from collections.abc import Sequence
 
 from pymc_betagraph.errors import BetaGraphError, InputError
 from pymc_betagraph.interrupts import interruptible
-from pymc_betagraph.output import say
+from pymc_betagraph.output import say, until_the_reader_leaves
 
 # The flags whose value may be a lone dash.
 _TAKE_A_DASH = ("--drop", "--missing", "--nodes", "--pairs", "--separator")
@@ -17,11 +16,8 @@ _TAKE_A_DASH = ("--drop", "--missing", "--nodes", "--pairs", "--separator")
 def main(arguments: Sequence[str] | None = None) -> int:
     """Run the command, and return its exit status."""
     try:
-        with interruptible():
+        with interruptible(), until_the_reader_leaves():
             _dispatch(_with_dashes(sys.argv[1:] if arguments is None else arguments))
-            sys.stdout.flush()
-    except BrokenPipeError:  # the reader, such as `head`, has seen enough
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
     except (BetaGraphError, OSError) as error:
         say(f"Error: {error}")
         return 2

@@ -136,6 +136,7 @@ def test_every_option_of_the_functions_is_a_flag(capsys):
                 assert "--" + renamed.get(name, name).replace("_", "-") in shown
 
 
+@pytest.mark.filterwarnings("ignore:The ML estimate of a is infinite")
 def test_a_formula_keeps_its_columns_and_is_put_into_words(run, tmp_path):
     graph = bg.load_example("austria")
     graph.to_pandas().to_csv(tmp_path / "flows.csv", index=False)
@@ -148,6 +149,16 @@ def test_a_formula_keeps_its_columns_and_is_put_into_words(run, tmp_path):
     assert "ml_se holds model standard errors" in err
     assert "Twice the distance, " in err
     assert "robust ml_se" in run(tmp_path / "flows.csv", *model)[1].splitlines()[0]
+
+
+def test_the_files_are_written_even_if_nobody_reads_the_table(run, tmp_path, monkeypatch):
+    reading, writing = os.pipe()
+    os.close(reading)
+    with open(writing, "w") as pipe, monkeypatch.context() as patch:
+        patch.setattr(sys, "stdout", pipe)
+        status, _, _ = run("--example", "austria", *ML, "--out", tmp_path)
+    assert status == 0
+    assert (tmp_path / "report.html").exists()
 
 
 def test_sampler_options_reach_fit_with_their_types(run, monkeypatch):
