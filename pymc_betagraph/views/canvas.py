@@ -85,7 +85,7 @@ def log_ticks(axis: Axis) -> None:
         steps = (1, 2, 5) if high / low < 50 else (1, 3) if high / low < 500 else (1,)
         axis.set_major_locator(LogLocator(subs=steps, numticks=7))
     axis.set_minor_locator(NullLocator())
-    powers = high / low >= 500 and (high >= 1e5 or low <= 1e-4)
+    powers = high / low >= 500 and (high >= 1e6 or low <= 1e-4)
     axis.set_major_formatter(_power_of_ten if powers else StrMethodFormatter("{x:,.8g}"))
 
 
@@ -100,6 +100,8 @@ def fit_axis(ax: Axes, which: str, logged: bool, points: Any, ends: Any) -> None
     ax.set(**{f"{which}scale": "log" if logged else "linear", f"{which}lim": limits})
     if logged:
         log_ticks(getattr(ax, f"{which}axis"))
+    else:
+        ax.locator_params(which, nbins=6)  # type: ignore[arg-type]
 
 
 def _linear_limits(points: Any, ends: Any) -> tuple[float, float]:

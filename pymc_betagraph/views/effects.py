@@ -95,7 +95,13 @@ class Effects:
         """A redundant term, such as a spline's last, has no estimate and yet hides nothing."""
         first = has_estimate(ml_law(self.estimate, "An effect")).argmax()
         pairs = self.edges.at(np.full(change.shape[1], first))
-        moved = pairs._replace(terms=change + pairs.terms)  # type: ignore[operator]
+        assert self.edges.terms is not None
+        # Only a change's direction counts, and a small one would pass for rounding.
+        sd = self.edges.terms.std(axis=1, keepdims=True)
+        size = np.abs(change / np.where(sd > 0, sd, 1.0)).max(axis=0)
+        moved = pairs._replace(
+            terms=self.edges.terms[:, [first]] + change / np.where(size, size, 1)
+        )
         return np.any([*self.estimate.unidentified(moved).values()], axis=0)
 
     def _drawn(self, change: Floats, noise: Floats | None) -> Floats:

@@ -108,6 +108,7 @@ def test_a_covariate_of_one_end_keeps_that_ends_effects(fit_flows, flows):
     means = pd.Series(log_odds(ml, y)).groupby(x).mean()[flows["size"].unique()]
     assert np.corrcoef(means, ml.summary().loc["sender", "ml"])[0, 1] > 0.98
     assert "Receiver effects and other terms removed\nNo line" in ax.get_title()
+    assert "Fitted median" not in legend(ax)
 
 
 def test_censored_and_blank_edges_are_marked_and_counted(fit_flows, flows):

@@ -70,8 +70,9 @@ def test_an_interaction_is_said_to_vary(fit_flows, flows):
     assert distance.startswith("Twice the distance")
 
 
-def test_a_term_without_an_estimate_gets_no_number(fit_flows):
-    assert in_words(fit_flows("log(size)"))[0].startswith("ML cannot tell the effect of size")
+@pytest.mark.parametrize("formula", ["log(size)", "I(size * 1e-12)", "I(size * 1e12)"])
+def test_a_term_without_an_estimate_gets_no_number(fit_flows, formula):
+    assert in_words(fit_flows(formula))[0].startswith("ML cannot tell the effect of size")
 
 
 def test_a_redundant_term_does_not_hide_an_effect(fit_flows):
