@@ -15,6 +15,8 @@ MOST_EDGES = 2_000_000
 _FEWEST_EDGES = 8
 # What counts as well above, and the allowance for chance, in units of 1 / √edges.
 _WELL_ABOVE, _CHANCE = 1.15, 3.0
+# One coefficient's ratio is noisier than a mean over nodes: more allowance, in units of 1 / √nodes.
+_CHANCE_OF_ONE = 1.5
 _NODE_ROWS = {
     "a": "a",
     "b": "b",
@@ -46,7 +48,7 @@ def too_narrow(estimate: Estimate, shown: Floats | None = None) -> list[str]:
     for kind, values in estimate.split(ratios).items():
         if kind == "coefficient":
             named = zip(map(repr, estimate.blocks[kind][1:]), values[1:], strict=True)
-            found |= {name: x for name, x in named if x > least + _CHANCE / np.sqrt(nodes)}
+            found |= {name: x for name, x in named if x > least + _CHANCE_OF_ONE / nodes**0.5}
         elif kind in estimate.node_rows and (known := values[np.isfinite(values)]).size:
             typical = float(np.exp(np.log(known).mean()))
             found |= {_NODE_ROWS[kind]: typical} if typical > least else {}

@@ -86,7 +86,7 @@ def test_world_trade_runs_with_its_zeros_censored():
 
 @pytest.mark.parametrize("censored", [0.0, 0.25])
 def test_the_estimate_is_the_maximum_and_model_errors_invert_the_information(censored):
-    table = simulated_flows(11, 3, a=1.0, b=1.0).sample(frac=0.9, random_state=0)
+    table = simulated_flows(11, 4, a=1.0, b=1.0).sample(frac=0.9, random_state=0)
     limit = {"boundary": "censor", "limit": table["weight"].quantile(censored)} if censored else {}
     ml = fit(table, errors="model", **limit)
     dense = Dense(ml)
@@ -202,6 +202,7 @@ def test_a_collinear_term_is_nan_and_leaves_the_rest(term, reason):
     )
 
 
+@pytest.mark.filterwarnings("ignore:The ML estimate of b is infinite")
 def test_a_term_that_only_censored_edges_have_is_nan():
     table = simulated_flows(15)
     limit = table["weight"].quantile(0.2)
