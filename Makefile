@@ -30,7 +30,7 @@ docs: $(VENV)/.dev
 notebooks: $(VENV)/.dev
 	PATH="$(abspath $(BIN)):$$PATH" jupyter-execute --timeout 600 $(NOTEBOOK_FLAGS) notebooks/*.ipynb
 
-benchmarks: $(VENV)/.test
+benchmarks: $(VENV)/.benchmarks
 	OPENBLAS_NUM_THREADS=1 $(BIN)/python -m benchmarks.speed
 
 $(BIN)/python:
@@ -40,6 +40,6 @@ $(VENV)/.package: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable .
 	touch $@
 
-$(VENV)/.test $(VENV)/.dev: $(VENV)/.%: pyproject.toml | $(BIN)/python
+$(VENV)/.test $(VENV)/.dev $(VENV)/.benchmarks: $(VENV)/.%: pyproject.toml | $(BIN)/python
 	$(BIN)/python -m pip install --quiet --no-compile --editable '.[$*]'
 	touch $@ $(VENV)/.test $(VENV)/.package

@@ -11,6 +11,8 @@ nav:
   - Getting started: index.md
   - The model and its limits: model.md
   - Preparing data: data.md
+  - Distance and other covariates: gravity.md
+  - Predicting flows: predict.md
   - Your own PyMC model: own-model.md
   - Reading the comparison: comparison.md
   - Checking a fit: checks.md

@@ -12,7 +12,7 @@ import pandas as pd
 from scipy import stats
 
 import pymc_betagraph as bg
-from benchmarks.calibration import QUIET, run_parts
+from benchmarks.calibration import BRIEF, QUIET, run_parts
 from benchmarks.measure import markdown
 from benchmarks.page import publish
 from pymc_betagraph.models.gravity.formula import Formula
@@ -79,10 +79,10 @@ def held_out_fold(task):
     tested = ~used & np.all([table[end].isin(table[end][used]) for end in PAIR], axis=0)
     graph, test = graph_of(table, used), table[tested]
     results = [
-        bg.fit(graph, random_seed=fold, **QUIET),
+        bg.fit(graph, random_seed=fold, **BRIEF, **QUIET),
         bg.fit_ml(graph, formula=formula),
-        bg.fit(graph, formula=formula, random_seed=fold, **QUIET),
-        bg.fit(graph, formula=formula, reciprocity=True, random_seed=fold, **QUIET),
+        bg.fit(graph, formula=formula, random_seed=fold, **BRIEF, **QUIET),
+        bg.fit(graph, formula=formula, reciprocity=True, random_seed=fold, **BRIEF, **QUIET),
     ]
     scores = [LeastSquares(table, formula, used).predict(tested)]
     for result in results:

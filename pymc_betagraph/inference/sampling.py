@@ -150,5 +150,25 @@ def _whitened_model(space: Space, frame: Whitening) -> pm.Model:
 
 def _statistics(found: xr.Dataset) -> xr.Dataset:
     """The statistics of each draw. Those by coordinate of z mean nothing in the model's space."""
+    found = found.assign(_events_by_draw(found))
     found = found.drop_dims(set(found.dims) - {"chain", "draw"}).load()
     return found.assign_coords({dim: np.arange(size) for dim, size in found.sizes.items()})
+
+
+def _events_by_draw(found: xr.Dataset) -> dict[Any, Any]:
+    """In a file nutpie lists its events one after another. In memory each stands at its draw."""
+    diverging = found["diverging"].to_numpy()
+    # The mass matrix changes only in tuning, which is not kept.
+    events = {"divergence": diverging, "transformation_update": np.zeros_like(diverging)}
+    spread = {}
+    for name, listed in found.items():
+        if listed.ndim == 2 and listed.dims[1] in events:
+            happened, kind = events[str(listed.dims[1])], listed.dtype.kind
+            blank, dtype = (0, listed.dtype) if kind in "iub" else (None, object)
+            values = np.full(happened.shape, blank, listed.dtype if kind == "f" else dtype)
+            for row, at, entries in zip(values, happened, listed.to_numpy(), strict=True):
+                # nutpie 0.16.11 can cut the lists short. The rest then stays blank.
+                places = np.flatnonzero(at)[: len(entries)]
+                row[places] = entries[: len(places)]
+            spread[name] = ("chain", "draw"), values
+    return spread

@@ -144,10 +144,23 @@ def test_a_trace_that_passes_through_a_file_is_the_same(monkeypatch):
     large = fit(**options).idata
     for group in ("posterior", "sample_stats"):
         one, other = (xr.Dataset(dict(x[group].data_vars)) for x in (small, large))
-        xr.testing.assert_identical(one, other)
+        details = [name for name in one if name.startswith("divergence_")]
+        xr.testing.assert_identical(one.drop_vars(details), other.drop_vars(details))
         assert dict(one.dtypes) == dict(other.dtypes)
         assert small[group].attrs == large[group].attrs
     assert large["sample_stats"].sel(chain=1, draw=29)["energy"].size == 1
+
+
+@pytest.mark.parametrize(("kept", "last"), [(2, 7.0), (1, np.nan)])
+def test_the_details_of_divergences_in_a_file_return_to_their_draws(kept, last):
+    listed = xr.Dataset(
+        {
+            "diverging": (("chain", "draw"), [[False, True, False], [True, False, True]]),
+            "divergence_energy_error": (("chain", "divergence"), [[5.0, np.nan], [6.0, 7.0]]),
+        }
+    )
+    found = sampling._statistics(listed.isel(divergence=slice(kept)))["divergence_energy_error"]
+    np.testing.assert_array_equal(found, [[np.nan, 5, np.nan], [6, np.nan, last]])
 
 
 def test_the_model_of_the_context_with_tuples_as_coordinates(tmp_path):

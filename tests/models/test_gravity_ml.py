@@ -134,7 +134,13 @@ def test_rho_is_the_correlation_of_the_residuals_and_leaves_the_rest():
     z = bg.edge_table(without)["residual"]
     rho = ml.summary().loc["reciprocity", "rho"]
     assert rho["ml"] == pytest.approx(np.corrcoef(z, z.swaplevel()[z.index])[0, 1])
-    assert rho["lower"] < 0.6 < rho["upper"]
+
+
+def test_rho_is_recovered_with_an_error_of_the_right_size():
+    fits = (fit(simulated_flows(34, seed, rho=0.6), reciprocity=True) for seed in range(40))
+    rho = pd.DataFrame([ml.summary().loc["reciprocity", "rho"] for ml in fits])
+    assert rho["ml"].mean() == pytest.approx(0.6, abs=3 * rho["ml"].sem())
+    assert rho["ml_se"].mean() == pytest.approx(rho["ml"].std(), rel=3 / np.sqrt(2 * 40))
 
 
 @pytest.mark.parametrize(
