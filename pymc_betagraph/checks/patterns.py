@@ -83,7 +83,7 @@ class _Known:
         }
 
 
-def _ratio(total: float, count: float) -> float:
+def _ratio(total: float | Floats, count: float) -> float:
     return float(total / count) if count else np.nan
 
 

@@ -95,7 +95,7 @@ def fit(
         draws, tune, chains, cores, nuts_sampler, target_accept, progressbar, max_treedepth, nuts
     )
     rng, data = _generator(random_seed), _model_in_context() if data is None else data
-    of_ml = {"errors": errors, "correct_bias": correct_bias}
+    of_ml: dict[str, Any] = {"errors": errors, "correct_bias": correct_bias}
     with interruptible(), showing(progressbar):
         if isinstance(data, pm.Model):
             chosen = {"prior": prior, "formula": formula, "reciprocity": reciprocity or None}

@@ -88,7 +88,8 @@ class Labeller:
         return compat.make_idata({name: group for name, group in groups.items() if group})
 
     def _dataset(self, arrays: dict[str, Any], leading: tuple[str, ...] = ()) -> xr.Dataset:
-        variables, sizes = {}, {}
+        variables = {}
+        sizes: dict[str, int] = {}
         for name, array in arrays.items():
             given = self.dims.get(name) or [None] * (np.ndim(array) - len(leading))
             own = [

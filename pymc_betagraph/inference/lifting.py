@@ -111,7 +111,7 @@ class _Builder:
         return constant
 
     def _datum(self, value: np.ndarray, shape: tuple[int | None, ...]) -> TensorVariable:
-        self.values.append(np.require(value, requirements="CA"))
+        self.values.append(np.require(value, requirements=["C", "A"]))
         self.data.append(self._input(value.dtype.name, shape))
         return self.data[-1]
 

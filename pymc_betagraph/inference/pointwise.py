@@ -159,7 +159,7 @@ def _check_memory(draws: int, edges: int) -> None:
 
 def _edge_coordinate(source: Sampled, groups: dict[str, xr.Dataset]) -> xr.DataArray:
     """The data's own dimension and labels, if they have one value per edge."""
-    data = groups.get("observed_data", {}).get(source.name)
+    data = groups.get("observed_data", xr.Dataset()).get(source.name)
     if data is not None and data.shape == source.edges.rows.shape:
         return data[data.dims[0]]
     dim = source.dims[0] if len(source.dims) == 1 else f"{source.name}_edge"

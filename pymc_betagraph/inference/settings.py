@@ -44,7 +44,7 @@ class Settings:
         for name in ("draws", "tune", "chains", "cores", "max_treedepth"):
             value = getattr(self, name)
             unset = value is None and name in ("cores", "max_treedepth")
-            if not (unset or (isinstance(value, Integral) and value >= 1)):
+            if not (unset or (isinstance(value, Integral) and int(value) >= 1)):
                 raise InputError(f"{name}={value!r} must be a whole number, at least 1.")
         accept = self.target_accept
         if accept is not None and not (isinstance(accept, Real) and 0 < accept < 1):

@@ -26,7 +26,12 @@ class Observations(NamedTuple):
 
     def at(self, chosen: Bools | Ints) -> Observations:
         """Some of the edges."""
-        return self._make(x[..., chosen] for x in self)
+        return Observations(
+            self.log_w[..., chosen],
+            self.log_rest[..., chosen],
+            self.below[..., chosen],
+            self.above[..., chosen],
+        )
 
 
 class Tails(NamedTuple):

@@ -186,7 +186,7 @@ def _iterate(
         return np.full(len(t), np.nan), INFEASIBLE, 0
     # Newton starts from each node's own estimate if the other side were all 1.
     start = np.full(len(t), paper_start(t, part.degrees)) if plain else -part.degrees / t
-    n_edges = part.degrees[: len(part.pairs.row_in)].sum()
+    n_edges = int(part.degrees[: len(part.pairs.row_in)].sum())
     if n_edges < len(t) and not len(part.censored.rows):  # a tree
         return start, UNBOUNDED, 0
 

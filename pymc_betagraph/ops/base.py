@@ -92,7 +92,7 @@ class ArrayOp(BackendOp):
 
     def perform(self, node: Apply, inputs: Sequence[Any], storage: Sequence[Any]) -> None:
         # A kernel compiles anew for a read-only or strided array.
-        arrays = [np.require(v, requirements="CW") for v in inputs]
+        arrays = [np.require(v, requirements=["C", "W"]) for v in inputs]
         values = self.kernel(*(v if v.ndim else v[()] for v in arrays))
         for cell, output, value in zip(storage, node.outputs, values, strict=True):
             cell[0] = np.asarray(value, dtype=output.dtype)

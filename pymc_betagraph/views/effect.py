@@ -75,7 +75,7 @@ def draw_effect(
     y, curve = (effects.graph.divisor * special.expit(v) for v in (partial.adjusted, partial.curve))
     shown = np.isfinite(x + y)
     # A few stray flows would otherwise flatten the line.
-    bulk = np.quantile(y[shown], [0.002, 0.998], method="nearest") if shown.any() else []
+    bulk: Any = np.quantile(y[shown], [0.002, 0.998], method="nearest") if shown.any() else []
     panel.set_ylim(canvas.log_limits(np.append(bulk, curve[0]), np.append(y, curve)))
 
     handles = _draw_edges(panel, x, y, shown, partial, levels)
@@ -133,7 +133,13 @@ def _draw_edges(
         ("edge", f"Edges{some}", canvas.SKY, "o", ~partial.censored),
     ):
         if (hit := hit & inside).any():
-            mark = {"marker": marker, "ms": size, "color": colour, "label": label, "gid": gid}
+            mark: dict[str, Any] = {
+                "marker": marker,
+                "ms": size,
+                "color": colour,
+                "label": label,
+                "gid": gid,
+            }
             ax.plot(x[hit], y[hit], **mark, **style)
             handles.append(Line2D([], [], **style, **mark | {"ms": 5}))
     for edge, hit, head in ((low, shown & (y < low), "v"), (high, shown & (y > high), "^")):
@@ -146,7 +152,7 @@ def _draw_edges(
 def _draw_medians(ax: Axes, x: Floats, y: Floats, levels: bool) -> list[Artist]:
     bins, count = x, int(np.clip(len(x) // _BIN_EDGES, 1, _MOST_BINS))
     if not levels and len(x):
-        bins = np.quantile(x, np.arange(1, count) / count).searchsorted(x)
+        bins = np.quantile(x, np.arange(1, count) / count).searchsorted(x).astype(float)
     medians = pd.DataFrame({"x": x, "y": y}).groupby(bins).median()
     label = "Their median" if levels else "Their medians, in bins of equal count"
     style: dict[str, Any] = {"color": canvas.ORANGE, "ms": 5, "zorder": 5, "gid": "median"}

@@ -38,7 +38,7 @@ def values_of(effects: Effects, name: str) -> Column:
     if isinstance(name, str) and name in covariates:
         return covariates[name]
     terms = effects.edges.terms
-    varying = [] if terms is None else np.flatnonzero(np.ptp(terms, axis=1) > 0)
+    varying = np.flatnonzero([] if terms is None else np.ptp(terms, axis=1) > 0)
     named = {effects.names[k]: k for k in varying}
     if terms is not None and isinstance(name, str) and name in named:
         return terms[named[name]]

@@ -47,7 +47,7 @@ class _Words:
         extremes = np.append(terms.argmin(axis=1), terms.argmax(axis=1))
         self.edges = np.union1d(effects.some_edges(_MOST_EDGES), extremes)
         self.terms = effects.terms(self.edges, {})
-        self.small = edge_list(effects.graph, "in_words").weights.mean() <= _SMALL
+        self.small = bool(edge_list(effects.graph, "in_words").weights.mean() <= _SMALL)
 
     def sentences(self) -> Iterator[str]:
         """In the order of the formula."""
@@ -56,7 +56,7 @@ class _Words:
             named = [x for x in covariates if re.search(rf"(?<!\w){re.escape(x)}(?!\w)", term)]
             indicator = term.startswith("I(") and np.isin(self.terms[k], (0, 1)).all()
             if ":" not in term and "[" not in term and (indicator or len(named) > 1):
-                yield self._of_term(k, indicator)
+                yield self._of_term(k, bool(indicator))
                 continue
             for name in named:
                 if name not in said and name in self.effects.graph.covariates:
@@ -197,5 +197,5 @@ def _rounded(value: float) -> str:
 def _value(value: object) -> str:
     if isinstance(value, str):
         return repr(value)
-    size = abs(value)  # type: ignore[arg-type]
+    size = abs(float(value))  # type: ignore[arg-type]
     return format(value, ",.0f" if 1e4 <= size < 1e12 else ".4g")

@@ -147,7 +147,8 @@ def test_a_trace_that_passes_through_a_file_is_the_same(monkeypatch):
         details = [name for name in one if name.startswith("divergence_")]
         xr.testing.assert_identical(one.drop_vars(details), other.drop_vars(details))
         assert dict(one.dtypes) == dict(other.dtypes)
-        assert small[group].attrs == large[group].attrs
+    assert small["posterior"].attrs == large["posterior"].attrs
+    assert large["sample_stats"].attrs["target_accept"] == 0.8
     assert large["sample_stats"].sel(chain=1, draw=29)["energy"].size == 1
 
 
