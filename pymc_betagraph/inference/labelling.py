@@ -17,7 +17,7 @@ from pymc_betagraph.compat.internals import (
     find_observations,
 )
 from pymc_betagraph.distribution.observed import Observed
-from pymc_betagraph.errors import InputError
+from pymc_betagraph.errors import InputError, name_some, warn
 from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.inference.result import Names
 from pymc_betagraph.models.paper.prior import node_dims
@@ -53,7 +53,14 @@ class Labeller:
 
     def __init__(self, model: Any, graph: Graph, names: Names, example: dict[str, Any]) -> None:
         self.coords, self.dims = coords_and_dims_for_inferencedata(model)
-        self.coords |= {dim: _tuples(x) for dim, x in model.coords.items() if _has_tuples(x)}
+        tuples = {dim: _tuples(x) for dim, x in model.coords.items() if _has_tuples(x)}
+        self.coords |= tuples
+        if tuples:
+            warn(
+                f"The labels of {name_some(list(tuples))} are tuples. The fit keeps them, but "
+                "pm.sample_posterior_predictive takes them for changed labels, and can then draw "
+                "from the prior. For predictive draws, make them text."
+            )
         for name, dim, labels in zip(
             names[:2], node_dims(graph), (graph.senders, graph.receivers), strict=True
         ):

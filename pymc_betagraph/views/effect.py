@@ -141,7 +141,8 @@ def _draw_edges(
                 "gid": gid,
             }
             ax.plot(x[hit], y[hit], **mark, **style)
-            handles.append(Line2D([], [], **style, **mark | {"ms": 5}))
+            mark["ms"] = 5
+            handles.append(Line2D([], [], **style, **mark))
     for edge, hit, head in ((low, shown & (y < low), "v"), (high, shown & (y > high), "^")):
         if hit.any():
             mark = {"color": canvas.GREY, "ms": 4, "clip_on": False, "gid": "beyond"}

@@ -1,5 +1,7 @@
 """What the tests of saved and pickled results share."""
 
+from datetime import date
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -13,7 +15,7 @@ def own_fit():
     """A named model with an offset, a rho, and a name and a label that NetCDF cannot hold."""
     graph = bg.load_example("austria")
     far = np.log(graph.covariates["distance"] / 200)
-    with pm.Model("moves", coords={"node": graph.senders, "per km": [("log", 1)]}) as model:
+    with pm.Model("moves", coords={"node": graph.senders, "per km": [date(2020, 1, 1)]}) as model:
         a = pm.LogNormal("a", 1, 1, dims="node")
         b = pm.LogNormal("b", 5, 1.5, dims="node")
         offset = pm.Normal("slope", dims="per km")[0] * pm.Data("far", far)

@@ -105,6 +105,8 @@ def test_ctrl_c_after_a_divergence_starts_no_further_run(runs, ctrl_c, monkeypat
 
 
 @pytest.mark.slow
+@pytest.mark.filterwarnings("ignore:os.fork.. was called")  # once another test has loaded JAX
+@pytest.mark.filterwarnings("ignore:This process .* is multi-threaded")
 @pytest.mark.parametrize("cores", [1, 2])
 def test_ctrl_c_while_pymc_tunes(cores, ctrl_c, monkeypatch):
     def press(draw, **_):
@@ -166,7 +168,7 @@ def test_the_details_of_divergences_in_a_file_return_to_their_draws(kept, last):
 
 def test_the_model_of_the_context_with_tuples_as_coordinates(tmp_path):
     labels = [(region, k) for region in ("north", "south") for k in range(3)]
-    with own_model(place=labels):
+    with own_model(place=labels), pytest.warns(bg.BetaGraphWarning, match="'place' are tuples"):
         result = bg.fit(draws=30, tune=30, progressbar=False)
     assert result.idata["posterior"]["place"].to_numpy().tolist() == labels
     result.save(tmp_path / "fit.nc")

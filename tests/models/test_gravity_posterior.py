@@ -134,7 +134,8 @@ def test_the_posterior_estimates_a_node_covariate_that_ml_cannot():
     nodes = pd.DataFrame({"node": table["sender"].unique(), "size": np.linspace(-3, 3, 20)})
     shift = 0.8 * table["sender"].map(nodes.set_index("node")["size"])
     table["weight"] = special.expit(special.logit(table["weight"]) + shift - 3)
-    result = bg.fit(table, nodes=nodes, formula="sender_size", weight="weight", **QUIET)
+    with pytest.warns(bg.BetaGraphWarning, match="ML has no coefficient for 'sender_size'"):
+        result = bg.fit(table, nodes=nodes, formula="sender_size", weight="weight", **QUIET)
     row = result.compare().loc["coefficient", "sender_size"]
     assert np.isnan(row["ml"])
     assert row["median"] == pytest.approx(0.8, abs=3 * row["sd"])
