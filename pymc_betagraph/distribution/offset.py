@@ -137,10 +137,8 @@ class Offset:
         nodes, size = self.ends[side], self.shape[side]
         table = np.full(size, index[0])
         table[nodes] = index
-        if (table[nodes] != index).any():
-            return None
-        whole = vector.type.shape == (size,) and (table == np.arange(size)).all()
-        return vector if whole else vector[table]
+        # Also where that picks all in order, so that a node without edges needs no other code.
+        return vector[table] if (table[nodes] == index).all() else None
 
     def _picked(self, x: TensorVariable) -> tuple[TensorVariable, tuple[Ints, ...]] | None:
         """The array and the positions, if the expression picks one entry for each edge."""

@@ -50,10 +50,11 @@ def fingerprint(space):
 @pytest.mark.parametrize("name", MODELS)
 def test_size_holes_and_values_leave_the_structure_as_it_is(name):
     tables = table(9, 1, 0), table(40, 1, 1), table(31, 0.6, 2), table(140, 0.1, 3)
+    tables += (tables[1].query("source != 3"),)
     assert len({fingerprint(problem(x, **MODELS[name]).space) for x in tables}) == 1
 
 
-def test_other_terms_share_a_structure_and_other_models_do_not():
+def test_as_many_other_terms_share_a_structure_and_other_models_do_not():
     data = table(12, 1, 0)
     found = [fingerprint(problem(data, **options).space) for options in MODELS.values()]
     assert len(set(found)) == len(MODELS)
@@ -114,7 +115,9 @@ graph = bg.read_graph(file, weight="weight", covariates=["distance", "x"])
 with event.install_recorder("numba:compile") as compiled:
     for options in {options!r}:
         bg.fit(graph, draws=5, tune=5, target_accept=0.8, progressbar=False, **options)
-print(*(e.data["dispatcher"].py_func.__qualname__ for _, e in compiled.buffer))
+functions = [e.data["dispatcher"].py_func for _, e in compiled.buffer]
+# ArviZ 0 compiles a variance of its own in every process.
+print(*(f.__qualname__ for f in functions if not str(f.__module__).startswith("arviz.")))
 """
         done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
         assert done.returncode == 0, done.stderr

@@ -86,7 +86,7 @@ def test_an_option_that_the_sampler_does_not_know_is_named():
 
 
 def test_a_run_that_diverges_is_repeated_with_shorter_steps(runs):
-    result = fit(nuts={"max_energy_error": 1e-9})
+    result = fit(nuts={"max_energy_error": -1.0})
     assert [x["target_accept"] for x in runs] == [0.8, 0.95, 0.99]
     assert result.idata["sample_stats"].attrs["target_accept"] == 0.99
     assert any("divergence" in notice for notice in result.notices)
