@@ -13,6 +13,7 @@ from pytensor.graph.traversal import ancestors
 
 from pymc_betagraph.distribution.observed import Observed, only_graph
 from pymc_betagraph.errors import InputError, name_some, warn
+from pymc_betagraph.inference.collector import without_full_collections
 from pymc_betagraph.inference.geometry import LogpAndGradient, find_mode, whitening_at
 from pymc_betagraph.inference.labelling import Labeller, outputs_of
 from pymc_betagraph.inference.ml import Errors, MLResult, fit_ml, fitted
@@ -97,15 +98,17 @@ def fit(
     rng, data = _generator(random_seed), _model_in_context() if data is None else data
     of_ml: dict[str, Any] = {"errors": errors, "correct_bias": correct_bias}
     with interruptible(), showing(progressbar):
-        if isinstance(data, pm.Model):
-            chosen = {"prior": prior, "formula": formula, "reciprocity": reciprocity or None}
-            _check_own_model(data, [*(k for k, x in chosen.items() if x is not None), *options])
-            problem = own_problem(data, **of_ml)
-        else:
-            check_prior(prior, formula)
-            ml = fit_ml(data, formula=formula, reciprocity=reciprocity, **of_ml, **options)
-            problem = built_in_problem(ml, prior)
-        result = _sample(problem, settings, rng)
+        with without_full_collections():
+            if isinstance(data, pm.Model):
+                chosen = {"prior": prior, "formula": formula, "reciprocity": reciprocity or None}
+                _check_own_model(data, [*(k for k, x in chosen.items() if x is not None), *options])
+                problem = own_problem(data, **of_ml)
+            else:
+                check_prior(prior, formula)
+                ml = fit_ml(data, formula=formula, reciprocity=reciprocity, **of_ml, **options)
+                problem = built_in_problem(ml, prior)
+            sampler, has_mode = sampler_for(problem, settings)
+        result = _sample(problem, sampler, has_mode, rng)
         with step("Checking the chains"):
             notices = sampling_notices(result)
     for notice in notices:
@@ -148,9 +151,10 @@ def sampler_for(problem: Problem, settings: Settings) -> tuple[Sampler, bool]:
     return Sampler(space, density, frame, settings, low_rank=curved), mode is not None
 
 
-def _sample(problem: Problem, settings: Settings, rng: np.random.Generator) -> FitResult:
-    model = problem.space.model
-    sampler, has_mode = sampler_for(problem, settings)
+def _sample(
+    problem: Problem, sampler: Sampler, has_mode: bool, rng: np.random.Generator
+) -> FitResult:
+    model, settings = problem.space.model, sampler.settings
     outputs, names = outputs_of(model, problem.observed, built_in=problem.prior is not None)
     values = problem.space.outputs(list(outputs.values()))
     at_centre = zip(outputs, values(sampler.frame.centre[None]), strict=True)

@@ -112,7 +112,9 @@ class FitResult:
 
     @cached_property
     def _diagnostics(self) -> dict[str, pd.DataFrame]:
-        names = dict.fromkeys([*variables_of(self).values(), *self._names.free])
+        # The built-in node effects' free coordinates are those effects, turned.
+        free = [x for x in self._names.free if self.prior is None or not x.endswith("_free")]
+        names = dict.fromkeys([*variables_of(self).values(), *free])
         return {name: compare.diagnostics(posterior_of(self)[name]) for name in names}
 
     @cached_property

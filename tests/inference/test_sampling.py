@@ -1,5 +1,6 @@
 """The sampler's options, the retry, Ctrl-C, and whatever could lose a finished run."""
 
+import gc
 import signal
 import subprocess
 import sys
@@ -78,6 +79,13 @@ def test_the_samplers_own_options_are_passed_on(runs):
 def test_a_refusal_gives_the_true_reason(options, error, message, own):
     with pytest.raises(error, match=message):
         fit(own_model(node=range(6)) if own else W, **options)
+
+
+def test_the_garbage_collector_is_left_as_it_was_even_after_an_error():
+    before = gc.get_threshold()
+    with pytest.raises(bg.InputError):
+        fit(formula="log(distance)")
+    assert gc.get_threshold() == before
 
 
 def test_an_option_that_the_sampler_does_not_know_is_named():
