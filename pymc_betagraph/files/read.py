@@ -61,6 +61,9 @@ def as_graph(data: Any, *, edges: Any = None, **options: Unpack[Keywords]) -> Gr
     Graph
         Its `notes` say what was read, scaled and left out.
     """
+    if isinstance(data, Graph | Statistics) and not options and edges is None:
+        # Checking no options would take a tenth of a small ML fit.
+        return with_warnings(data if isinstance(data, Graph) else graph_from_statistics(data))
     settings = ReadOptions.of(options)
     if isinstance(data, Graph | Statistics):
         what = f"a {type(data).__name__}, whose weights are already read and scaled"

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
+from scipy.linalg import blas
 
 from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.numerics.jit import Floats, Ints
@@ -60,7 +61,12 @@ class Spread(NamedTuple):
             return self.bread.diagonal()
         if sparse.issparse(self.bread):
             return np.ravel((self.bread @ self.meat).multiply(self.bread).sum(1))
-        return np.einsum("ij,ij->i", self._half(), self.bread)
+        if not self._crowded:
+            return np.einsum("ij,ij->i", self._half(), self.bread)
+        # The meat is symmetric, so one triangle gives half of each sum for half the work.
+        meat = self.meat.toarray()
+        np.fill_diagonal(meat, meat.diagonal() / 2)
+        return 2 * np.einsum("ji,ij->i", blas.dtrmm(1.0, meat, self.bread.T), self.bread)
 
     def matrix(self) -> Floats:
         """The whole covariance, or its diagonal as a vector if the graph is too large."""
@@ -68,9 +74,12 @@ class Spread(NamedTuple):
             return self.variances()
         return self.bread if self.meat is None else self._half() @ self.bread.T
 
+    @property
+    def _crowded(self) -> bool:
+        return bool(self.meat.nnz > self.meat.shape[0] ** 2 / 50)
+
     def _half(self) -> Floats:
-        crowded = self.meat.nnz > self.meat.shape[0] ** 2 / 50
-        return self.bread @ (self.meat.toarray() if crowded else self.meat)
+        return self.bread @ (self.meat.toarray() if self._crowded else self.meat)
 
 
 def normal_draws(covariance: Floats, count: int, rng: np.random.Generator) -> Floats:

@@ -115,3 +115,9 @@ def steering(function: Function) -> Function:
 
     overload(quiet, jit_options=_OPTIONS, strict=False)(lambda *_: function)
     return cast(Function, quiet)
+
+
+def inner_steering(function: Function) -> Function:
+    """`steering` for a function that only steering code calls. NumPy is quiet there already."""
+    overload(function, jit_options=_OPTIONS, strict=False)(lambda *_: function)
+    return function

@@ -108,8 +108,13 @@ class Structure:
 
     def totals(self, rows: Ints, cols: Ints, values: Floats) -> Floats:
         """`node_totals` of each row of `values`."""
-        sums = [node_totals(rows, cols, self.nodes.shape, x) for x in values]
-        return np.reshape(sums, (len(values), len(self.nodes.active)))
+        n, m = self.nodes.shape
+        # A sender's edges follow each other, and `bincount` is slow on a repeated index.
+        starts = np.flatnonzero(np.diff(rows, prepend=-1))
+        sums = np.empty((len(values), n + m))
+        for out, runs, x in zip(sums, np.add.reduceat(values, starts, axis=1), values, strict=True):
+            out[:n], out[n:] = np.bincount(rows[starts], runs, n), np.bincount(cols, x, m)
+        return sums
 
     def node_part(self, term: int) -> tuple[Floats, float]:
         """The node effects, and the constant, that add up to an absorbed term."""
