@@ -102,14 +102,13 @@ def solve(
         step, gain = _newton_step(point, here, bound)
         if gains is not None:
             gains.append(gain)
-        if gain <= tol:
-            point = _moved(point, step, 1.0, bound)
-        else:
+        if gain > tol:
             point, here, rose = _line_search(problem, point, here, step, bound)
             if rose:
                 continue
-            if gain > np.sqrt(tol):  # below that, rounding has the last word
+            if gain > np.sqrt(tol):  # below that, rounding hides the rise
                 return point, OUT_OF_STEPS, iteration
+        point = _moved(point, step, 1.0, bound)
         at_bound = point.finite & (point.logs >= bound)
         if not at_bound.any():
             return point, CONVERGED, iteration
