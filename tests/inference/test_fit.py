@@ -6,6 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import pymc_betagraph as bg
+from pymc_betagraph.inference.fit import built_in_problem
 from tests.helpers import (
     REGIMES,
     TABLES,
@@ -73,6 +74,16 @@ def test_the_comparison_has_its_columns_and_their_meanings(austria_fit):
     assert row["se_ratio"] == pytest.approx(row["ml_se"] / row["ml"] / logs.std(ddof=1))
     assert "first-order bias" in repr(austria_fit)
     assert "Divided the weights" in repr(austria_fit)
+
+
+def test_the_centre_keeps_its_mean_and_follows_concentrated_edges():
+    a, b, w = simulated("concentrated", 20)
+    prior = built_in_problem(bg.fit_ml(w), None).prior
+    centre = np.array([prior["centre_a"], prior["centre_b"]])
+    raised = centre / stats.beta.fit(w[w > 0], floc=0, fscale=1)[:2]
+    assert raised[0] == pytest.approx(raised[1], rel=1e-5)
+    assert raised[0] > 5
+    assert np.median([a, b], axis=1) / centre == pytest.approx(3, rel=0.3)
 
 
 def test_the_prior_is_centred_on_one_beta_and_the_map_includes_the_jacobian(austria_fit):

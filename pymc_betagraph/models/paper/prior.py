@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 
 from pymc_betagraph.distribution import BetaGraph
 from pymc_betagraph.graph.graph import Graph
+from pymc_betagraph.models.paper.bias import FEW_EDGES
 from pymc_betagraph.models.paper.estimate import PaperEstimate
 from pymc_betagraph.models.standardised import Standardised
 from pymc_betagraph.numerics import solver
@@ -18,11 +19,13 @@ from pymc_betagraph.numerics.edges import Censored, EdgeSet
 from pymc_betagraph.numerics.jit import Floats
 
 PRIORS = ("weak", "hierarchical")
+# How far the centre may lie below the typical estimate, on both sides at once.
+_MOST_BELOW = 3.0
 
 
 def prior_settings(name: str, ml: PaperEstimate) -> dict[str, Any]:
     """All that defines a built-in prior, in a form that can be stored."""
-    a, b = _single_beta(ml)
+    a, b = _centre(ml)
     settings = {"name": name, "centre_a": a, "centre_b": b, "sigma": 5.0}
     return settings | {"spread": 2.0} if name == "hierarchical" else settings
 
@@ -83,6 +86,20 @@ def _pooled(prior: dict[str, Any], centres: Floats, ml: PaperEstimate) -> tuple[
         sigma_b = sigma_b * pt.sqrt(1 - rho**2)
     transform = Standardised(logs[n:], information[n:])
     return a, pm.LogNormal("b", mu_b, sigma_b, dims=dims[1], default_transform=transform)
+
+
+def _centre(ml: PaperEstimate) -> tuple[float, float]:
+    """The single beta, raised where it is far wider than any edge's own distribution.
+
+    All nodes' priors would otherwise pull together on the common size, which the data fix least.
+    """
+    a, b = _single_beta(ml)
+    sides = ml.split(np.where(ml.counts >= FEW_EDGES, ml.maximum, np.nan)).values()
+    known = [x[np.isfinite(x)] for x in sides]
+    if not all(map(len, known)):
+        return a, b
+    factor = max(1.0, float(min(np.median(known[0]) / a, np.median(known[1]) / b)) / _MOST_BELOW)
+    return a * factor, b * factor
 
 
 def _single_beta(ml: PaperEstimate) -> tuple[float, float]:
