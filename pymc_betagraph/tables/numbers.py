@@ -150,7 +150,7 @@ class NumberReader:
                 f"thousands. Name the decimal mark: {flag('decimal', '.')} or "
                 f"{flag('decimal', ',')}."
             )
-        if (decimal, "." in cell) != (".", True) or self.separator not in ("", ","):
+        if (decimal, "." in cell, self.separator) != (".", True, ","):
             meaning = "a decimal" if decimal in cell else "thousands"
             self._remarks[f"Read {cell!r} as {meaning}; {flag('decimal')} changes that."] = None
         return decimal

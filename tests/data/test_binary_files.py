@@ -162,3 +162,9 @@ def test_a_file_that_is_cut_short_is_refused(name):
 def test_an_empty_parquet_file_is_refused():
     with pytest.raises(bg.InputError, match="empty"):
         read(pd.DataFrame(columns=["source", "target", "weight"]).to_parquet())
+
+
+def test_a_point_that_may_group_thousands_gets_a_note_that_leads_to_the_other_reading():
+    data = xlsx(flows=[["from", "to", "movers"], ["A", "B", "1.131"], ["B", "A", 69]])
+    assert "Read '1.131' as a decimal; decimal=" in notes(bg.read_graph(io.BytesIO(data)))
+    assert bg.read_graph(io.BytesIO(data), decimal=",").divisor == 1200
