@@ -47,11 +47,15 @@ def agrees(shown, printed, noise=None):
 
 
 PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if examples(page)]
+OWN_MODELS = ("own-model.md", "gravity.md")  # each of their models is compiled anew
 
 
 @pytest.mark.filterwarnings("ignore:The ML estimate of . is infinite")
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto")
-@pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page",
+    [pytest.param(x, id=x.name, marks=[pytest.mark.slow] * (x.name in OWN_MODELS)) for x in PAGES],
+)
 def test_the_examples_print_what_the_page_shows(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}

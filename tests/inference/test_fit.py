@@ -144,7 +144,9 @@ def test_repeated_bipartite_graphs():
     assert bg.log_likelihood(result).shape == (4, 1000, 360)
 
 
-@pytest.mark.parametrize("sampler", ["nutpie", "pymc", "numpyro"])
+@pytest.mark.parametrize(
+    "sampler", ["nutpie", "pymc", pytest.param("numpyro", marks=pytest.mark.slow)]
+)
 @pytest.mark.filterwarnings("ignore:More chains")  # ArviZ 0, about the single tuning step
 def test_each_sampler_starts_its_chains_apart_but_near_the_mode(sampler):
     # The posterior is a thousand times narrower than the samplers' own jitter.

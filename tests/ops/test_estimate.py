@@ -25,7 +25,7 @@ def solved(t, edges=None):
     return np.r_[ml.a, ml.b]
 
 
-@pytest.mark.parametrize("mode", BACKENDS)
+@pytest.mark.parametrize("mode", ["CVM", pytest.param("NUMBA", marks=pytest.mark.slow), "JAX"])
 @pytest.mark.parametrize("edges", [None, random_mask(N, 0.7)], ids=["complete", "holes"])
 def test_value_and_both_derivatives_on_every_backend_after_pickling(mode, edges):
     t, v = pt.tensor("t", shape=(2 * N,)), np.linspace(-1, 2, 2 * N)
