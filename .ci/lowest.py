@@ -7,6 +7,7 @@ from pathlib import Path
 
 # PyMC 6 needs later versions of much else, so only what `compat` tells apart is pinned.
 FIRST_WITH_PYMC_6 = ["arviz==1.1.0", "nutpie==0.16.10", "pymc==6.0.0", "pytensor==3.0.2"]
+FIRST_WITH_PYMC_6 += ["matplotlib<3.11"]  # ArviZ 1.1 cannot import a later one
 
 
 def lower_bound(requirement):
