@@ -8,7 +8,7 @@ import numpy as np
 from scipy import sparse
 
 from pymc_betagraph.numerics.edges import Censored, EdgeSet, Pairs
-from pymc_betagraph.numerics.jit import Ints, steering
+from pymc_betagraph.numerics.jit import Ints, light_steering
 
 # Up to these sizes the solver lists every pair. That costs it a few milliseconds, and spares a
 # new installation seconds of compiling the block's kernels.
@@ -60,6 +60,12 @@ def split_components(edges: EdgeSet, censored: Censored) -> Components:
             pairs = pairs._replace(base=0, rows=rows, cols=cols, counts=dense[rows, cols])
             in_block[:] = 0
 
+    degrees = edges.degrees.copy()
+    np.add.at(degrees, censored.rows, censored.counts)
+    np.add.at(degrees, n + censored.cols, censored.counts)
+    if not label.any():
+        return _one_component(pairs, censored, degrees, in_block)
+
     nodes = np.flatnonzero(active)
     nodes = nodes[np.argsort(label[nodes], kind="stable")]
     ids = np.arange(label.max() + 2)
@@ -75,9 +81,6 @@ def split_components(edges: EdgeSet, censored: Censored) -> Components:
         starts = np.searchsorted(label[rows], ids)
         return [starts, local[rows], local[n + cols], *(part[order] for part in values)]
 
-    degrees = edges.degrees.copy()
-    np.add.at(degrees, censored.rows, censored.counts)
-    np.add.at(degrees, n + censored.cols, censored.counts)
     base = np.zeros(len(ids) - 1, np.int64)
     base[label[in_block > 0]] = pairs.base
     pair_starts, rows, cols, counts = regroup(pairs.rows, pairs.cols, pairs.counts)
@@ -98,6 +101,24 @@ def split_components(edges: EdgeSet, censored: Censored) -> Components:
     )
 
 
+def _one_component(pairs: Pairs, censored: Censored, degrees: Ints, in_block: Ints) -> Components:
+    """The usual case, in which every node and pair keeps its number."""
+    return Components(
+        nodes=np.arange(len(degrees)),
+        degrees=degrees,
+        base=np.array([pairs.base * in_block.any()]),
+        in_block=in_block,
+        node_starts=np.array([0, len(degrees)]),
+        receiver_starts=np.array([len(pairs.row_in)]),
+        pair_starts=np.array([0, len(pairs.rows)]),
+        rows=pairs.rows.copy(),  # Numba types read-only and strided arrays apart
+        cols=pairs.cols.copy(),
+        counts=pairs.counts.copy(),
+        censored_starts=np.array([0, len(censored.rows)]),
+        censored=censored,
+    )
+
+
 def _labels(active: np.ndarray, in_block: Ints, n: int, pairs: Pairs, censored: Censored) -> Ints:
     """Each node's component, or -1."""
     label = np.where(active, 0, -1)
@@ -115,7 +136,7 @@ def _labels(active: np.ndarray, in_block: Ints, n: int, pairs: Pairs, censored: 
     return label
 
 
-@steering
+@light_steering
 def component(parts: Components, index: int) -> Component:
     """Cut one component out."""
     start, middle = parts.node_starts[index], parts.receiver_starts[index]

@@ -9,7 +9,7 @@ import numpy as np
 from pymc_betagraph.numerics.block import Block, add_block_sums, make_block
 from pymc_betagraph.numerics.censoring import censored_terms
 from pymc_betagraph.numerics.edges import Censored, Pairs
-from pymc_betagraph.numerics.jit import Floats, Ints, as_int, inline, kernel, steering
+from pymc_betagraph.numerics.jit import Floats, Ints, as_int, inline, kernel, light_steering
 from pymc_betagraph.numerics.partition import node_sums
 
 
@@ -57,7 +57,7 @@ def add_at_ends(censored: Censored, n: int, of_a: Floats, of_b: Floats, out: Flo
         out[n + censored.cols[k]] += of_b[k]
 
 
-@steering
+@light_steering
 def information(theta: Floats, pairs: Pairs, censored: Censored) -> Information:
     """Prepare the information at `theta`, so that each product costs little."""
     n, sums = len(pairs.row_in), node_sums(theta, pairs, as_int(2))
@@ -72,7 +72,7 @@ def information(theta: Floats, pairs: Pairs, censored: Censored) -> Information:
     return Information(Entries(n, diagonal, rows, cols, cross), sums.by_node, block, pairs)
 
 
-@steering
+@light_steering
 def multiply(info: Information, v: Floats) -> Floats:
     """The information times `v`."""
     out = np.empty(len(v))
@@ -80,7 +80,7 @@ def multiply(info: Information, v: Floats) -> Floats:
     return out
 
 
-@steering
+@light_steering
 def conjugate_gradients(info: Information, rhs: Floats, rtol: float) -> tuple[Floats, bool]:
     """Solve information @ x = rhs, and say whether the residual fell by the factor `rtol`."""
     work, scale = np.zeros((4, len(rhs))), info.preconditioner

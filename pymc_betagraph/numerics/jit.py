@@ -117,7 +117,7 @@ def steering(function: Function) -> Function:
     return cast(Function, quiet)
 
 
-def inner_steering(function: Function) -> Function:
-    """`steering` for a function that only steering code calls. NumPy is quiet there already."""
+def light_steering(function: Function) -> Function:
+    """`steering` where NumPy cannot warn: kernels do the arithmetic, or the caller is quiet."""
     overload(function, jit_options=_OPTIONS, strict=False)(lambda *_: function)
     return function

@@ -11,7 +11,7 @@ import numpy as np
 
 from pymc_betagraph.numerics.block import REACH, add_block_sums, make_block
 from pymc_betagraph.numerics.edges import Pairs
-from pymc_betagraph.numerics.jit import Bools, Floats, Ints, as_int, kernel, steering
+from pymc_betagraph.numerics.jit import Bools, Floats, Ints, as_int, kernel, light_steering
 from pymc_betagraph.numerics.special import first_order, second_order
 
 Listed = tuple[Ints, Ints, Ints]  # rows, columns and counts
@@ -120,7 +120,7 @@ def _mark_cancelled(gross: Floats, net: Floats, leaving: Bools) -> int:
     return count
 
 
-@steering
+@light_steering
 def node_sums(theta: Floats, pairs: Pairs, order: int) -> Sums:
     """Z and minus its gradient (order 1), or its Hessian's diagonal (order 2).
 
@@ -147,7 +147,7 @@ def node_sums(theta: Floats, pairs: Pairs, order: int) -> Sums:
             return Sums(value, sums, cross, pairs)
 
 
-@steering
+@light_steering
 def log_partition(theta: Floats, pairs: Pairs) -> tuple[float, Floats]:
     """Z and its gradient, which is the expectation of (R, C)."""
     sums = node_sums(theta, pairs, as_int(1))

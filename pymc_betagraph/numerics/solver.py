@@ -16,7 +16,7 @@ from pymc_betagraph.numerics.information import (
     conjugate_gradients,
     information,
 )
-from pymc_betagraph.numerics.jit import Floats, Ints, as_int, inner_steering, kernel, steering
+from pymc_betagraph.numerics.jit import Floats, Ints, as_int, kernel, light_steering, steering
 from pymc_betagraph.numerics.partition import log_partition
 from pymc_betagraph.numerics.special import digamma, digamma_rise, inverse_digamma
 
@@ -111,20 +111,20 @@ def plain_step(point: Point, degrees: Ints) -> Floats:
     return result
 
 
-@inner_steering
+@light_steering
 def _largest_change(step: Floats, theta: Floats) -> float:
     largest = np.abs(step / theta).max()
     return largest if largest == largest else np.inf
 
 
-@inner_steering
+@light_steering
 def _moved(theta: Floats, step: Floats, fraction: float) -> Floats:
     """Take part of a Newton step in the logs, capped in each coordinate."""
     change = np.minimum(np.maximum(fraction * step / theta, -_LONGEST_STEP), _LONGEST_STEP)
     return theta * np.exp(change)
 
 
-@inner_steering
+@light_steering
 def _without_maximum(point: Point, part: Component, n_edges: int) -> int:
     """Whether the ray through this iterate proves that the likelihood has no maximum.
 
@@ -138,7 +138,7 @@ def _without_maximum(point: Point, part: Component, n_edges: int) -> int:
     return CONVERGED
 
 
-@inner_steering
+@light_steering
 def _distance(point: Point, part: Component, rtol: float, tol: float) -> tuple[Floats, float, bool]:
     """The Newton step, its relative length, and whether that is surely within `tol`."""
     info = information(point.theta, part.pairs, part.censored)
@@ -147,7 +147,7 @@ def _distance(point: Point, part: Component, rtol: float, tol: float) -> tuple[F
     return step, error, error <= tol and solved and rtol <= max(tol, 1e-5)
 
 
-@inner_steering
+@light_steering
 def _step_plainly(last: Step, t: Floats, part: Component, tol: float, measure: bool) -> Step:
     """The paper's step. Its error is found only near the end, or if it is to be `measure`d."""
     theta, error = plain_step(last.point, part.degrees), last.error
@@ -159,7 +159,7 @@ def _step_plainly(last: Step, t: Floats, part: Component, tol: float, measure: b
     return Step(evaluate(theta, t, part), error, False, 0)
 
 
-@inner_steering
+@light_steering
 def _step_by_newton(last: Step, t: Floats, part: Component, tol: float) -> Step:
     """A Newton step, shortened until the likelihood rises. A plain step is the last resort."""
     point, rtol = last.point, min(max(last.error * last.error, _FINE_RTOL), _COARSE_RTOL)
@@ -177,7 +177,7 @@ def _step_by_newton(last: Step, t: Floats, part: Component, tol: float) -> Step:
     return Step(evaluate(plain_step(point, part.degrees), t, part), error, False, short_steps)
 
 
-@inner_steering
+@light_steering
 def _iterate(
     t: Floats, part: Component, plain: bool, tol: float, max_iter: int, history: Floats
 ) -> tuple[Floats, int, int]:
