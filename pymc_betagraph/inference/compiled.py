@@ -25,9 +25,15 @@ from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import applys_between
 from pytensor.link.numba.cache import compile_numba_function_src
-from pytensor.link.numba.dispatch.basic import numba_funcify, numba_funcify_and_cache_key
+from pytensor.link.numba.dispatch.basic import (
+    numba_funcify,
+    numba_funcify_and_cache_key,
+    numba_typify,
+)
+from pytensor.link.utils import fgraph_to_python
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor.basic import Split
+from pytensor.tensor.shape import SpecifyShape
 
 from pymc_betagraph import ops
 from pymc_betagraph.compat.internals import compile_pymc, rewrite_pregrad
@@ -35,7 +41,7 @@ from pymc_betagraph.compat.samplers import LOGP_SIGNATURE, nutpie_model
 from pymc_betagraph.inference.geometry import Whitening
 from pymc_betagraph.inference.lifting import Lifted, as_it_is, lift
 from pymc_betagraph.inference.space import Space
-from pymc_betagraph.numerics.jit import Floats, Ints, source_hash, summing_subroutine
+from pymc_betagraph.numerics.jit import Floats, Ints, source_hash, subroutine, summing_subroutine
 from pymc_betagraph.ops.base import BackendOp
 
 _FROM_PYTHON = ctypes.CFUNCTYPE(ctypes.c_int64, ctypes.c_uint64, *[ctypes.c_void_p] * 4)
@@ -166,12 +172,26 @@ def _with_gradient(lifted: Lifted) -> Any:
             [*lifted.data, *lifted.parameters], outputs, mode="NUMBA", on_unused_input="ignore"
         )
     fgraph = function.maker.fgraph
-    if lifted.fingerprint is not None:
+    return numba_funcify(fgraph).py_func if lifted.fingerprint is None else _lean(fgraph)
+
+
+def _lean(fgraph: Any) -> Any:
+    """A built-in graph's Python function. It is cached whole, so its Ops skip their own caches."""
+    made: dict[str, Any] = {}
+
+    def convert(op: Any, node: Any, **options: Any) -> Any:
         # Bounds have become switches by now. These compare lengths that we know to agree.
-        for node in fgraph.toposort():
-            if isinstance(node.op, CheckAndRaise) and node in fgraph.apply_nodes:
-                fgraph.replace(node.outputs[0], node.inputs[0])
-    return numba_funcify(fgraph).py_func
+        if isinstance(op, CheckAndRaise | SpecifyShape):
+            return _unchecked
+        function, key = numba_funcify_and_cache_key(op, node=node, **options)
+        return function if key is None else made.setdefault(key, function)
+
+    return fgraph_to_python(fgraph, convert, type_conversion_fn=numba_typify)
+
+
+@subroutine
+def _unchecked(value: Any, *_: Any) -> Any:
+    return value
 
 
 @in2out

@@ -15,6 +15,7 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Apply, Variable
 from pytensor.graph.traversal import toposort
 from pytensor.tensor import TensorType, TensorVariable
+from pytensor.tensor.basic import Alloc
 from pytensor.tensor.shape import SpecifyShape
 
 from pymc_betagraph.inference.interpreter import Interpreter
@@ -22,6 +23,7 @@ from pymc_betagraph.ops.partition import LogPartition, PartitionOfPairs
 
 # Numbers that belong to the formulas. As constants they simplify: x ** 2 becomes a product.
 _STRUCTURAL = frozenset([0, 0.5, 1, 2, np.inf])
+_BROADCAST = frozenset([1.0])  # any other length belongs to the table
 
 
 class Lifted(NamedTuple):
@@ -84,7 +86,10 @@ class _Builder:
 
     def _copy(self, node: Apply) -> list[Variable]:
         # Each use of a constant is an input of its own. Two can be equal by chance.
-        inputs = [self.new[x] if x in self.new else self._constant(x) for x in node.inputs]
+        structural = _BROADCAST if isinstance(node.op, Alloc) else _STRUCTURAL
+        inputs = [
+            self.new[x] if x in self.new else self._constant(x, structural) for x in node.inputs
+        ]
         if isinstance(node.op, LogPartition) and node.op.edges is not None:
             arrays = map(np.asarray, node.op.edges.pairs)
             inputs += [self._datum(array, (None,) * array.ndim) for array in arrays]
@@ -97,11 +102,11 @@ class _Builder:
         self._note(outputs, type(op).__name__, str(op), settings, [self.numbers[x] for x in inputs])
         return outputs
 
-    def _constant(self, variable: Variable) -> Variable:
+    def _constant(self, variable: Variable, structural: frozenset[float]) -> Variable:
         value = self.known[variable]
         if isinstance(variable.type, TensorType):
             single = all(variable.type.broadcastable)
-            if not (single and abs(float(value.item())) in _STRUCTURAL):
+            if not (single and abs(float(value.item())) in structural):
                 # The type of a Python number depends on its value.
                 wide = "float64" if value.dtype.kind == "f" else "int64"
                 shape = _without_lengths(variable.type.shape)

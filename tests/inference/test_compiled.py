@@ -61,6 +61,11 @@ def test_as_many_other_terms_share_a_structure_and_other_models_do_not():
     assert fingerprint(problem(data, formula="x").space) == found[2]
 
 
+def test_formulas_of_two_terms_or_more_share_a_structure():
+    data, formulas = table(12, 1, 0), ["x + distance", "x * distance", "x * distance + log(x)"]
+    assert len({fingerprint(problem(data, formula=x).space) for x in formulas}) == 1
+
+
 def test_a_number_that_stays_in_the_graph_is_in_its_fingerprint():
     def structure(power):
         with pm.Model() as model:
