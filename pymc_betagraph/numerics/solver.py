@@ -111,17 +111,25 @@ def plain_step(point: Point, degrees: Ints) -> Floats:
     return result
 
 
-@light_steering
+@kernel
 def _largest_change(step: Floats, theta: Floats) -> float:
-    largest = np.abs(step / theta).max()
-    return largest if largest == largest else np.inf
+    largest = 0.0
+    for k in range(len(theta)):
+        change = abs(step[k] / theta[k])
+        if not change <= largest:
+            largest = change if change == change else np.inf
+    return largest
 
 
-@light_steering
+@kernel
 def _moved(theta: Floats, step: Floats, fraction: float) -> Floats:
     """Take part of a Newton step in the logs, capped in each coordinate."""
-    change = np.minimum(np.maximum(fraction * step / theta, -_LONGEST_STEP), _LONGEST_STEP)
-    return theta * np.exp(change)
+    moved = np.empty(len(theta))
+    for k in range(len(theta)):
+        change = fraction * step[k] / theta[k]
+        capped = math.copysign(_LONGEST_STEP, change) if abs(change) > _LONGEST_STEP else change
+        moved[k] = theta[k] * math.exp(capped)
+    return moved
 
 
 @light_steering
@@ -173,7 +181,7 @@ def _step_by_newton(last: Step, t: Floats, part: Component, tol: float) -> Step:
         trial = evaluate(_moved(point.theta, step, fraction), t, part)
         if trial.loglik >= floor:
             return Step(trial, error, False, short_steps)
-        fraction = min(0.4 * fraction, _LONGEST_STEP / error)
+        fraction = min(0.4 * fraction, _LONGEST_STEP / max(error, _LONGEST_STEP))
     return Step(evaluate(plain_step(point, part.degrees), t, part), error, False, short_steps)
 
 
