@@ -185,7 +185,10 @@ def name_nodes(graph: Graph, hit: Bools, names: tuple[str, str] = ("a", "b")) ->
 
 def missing_notices(graph: Graph, missing: Bools, names: tuple[str, str]) -> list[str]:
     """A sentence on the senders and receivers without an estimate, if there are any."""
-    measured, degrees = graph.statistics.edges.degrees, graph.statistics.degrees
+    measured = graph.statistics.edges.degrees
+    if measured.all() and not missing.any():
+        return []
+    degrees = graph.statistics.degrees
     causes = {
         "no edge on that side": degrees == 0,
         "only censored edges on that side": (measured == 0) & (degrees > 0),
