@@ -177,14 +177,19 @@ def _with_gradient(lifted: Lifted) -> Any:
 
 def _lean(fgraph: Any) -> Any:
     """A built-in graph's Python function. It is cached whole, so its Ops skip their own caches."""
-    made: dict[str, Any] = {}
+    # Bounds have become switches by now. The checks left compare lengths that we know to agree.
+    for node in fgraph.toposort():
+        if isinstance(node.op, CheckAndRaise) and node in fgraph.apply_nodes:
+            fgraph.replace(node.outputs[0], node.inputs[0])
+    made: dict[Any, Any] = {}
 
     def convert(op: Any, node: Any, **options: Any) -> Any:
-        # Bounds have become switches by now. These compare lengths that we know to agree.
-        if isinstance(op, CheckAndRaise | SpecifyShape):
+        if isinstance(op, SpecifyShape):
             return _unchecked
         function, key = numba_funcify_and_cache_key(op, node=node, **options)
-        return function if key is None else made.setdefault(key, function)
+        # A key names a function only together with the types of its arguments.
+        same = key, *(x.type for x in node.inputs)
+        return function if key is None else made.setdefault(same, function)
 
     return fgraph_to_python(fgraph, convert, type_conversion_fn=numba_typify)
 
