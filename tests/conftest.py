@@ -8,6 +8,12 @@ os.environ.setdefault("JAX_PLATFORMS", "cpu")
 import pytest
 
 import pymc_betagraph as bg
+from tests import fixture_warnings
+
+
+def pytest_configure(config):
+    # As a plugin, since a hook in this file would not see the fixtures of the whole session.
+    config.pluginmanager.register(fixture_warnings)
 
 
 @pytest.fixture(scope="session")
@@ -18,4 +24,5 @@ def austria_fit():
 @pytest.fixture(scope="session")
 def austria_gravity_fit():
     graph = bg.load_example("austria")
-    return bg.fit(graph, formula="log(distance)", random_seed=1, progressbar=False)
+    with pytest.warns(bg.BetaGraphWarning, match="The ML estimate of a is infinite"):
+        return bg.fit(graph, formula="log(distance)", random_seed=1, progressbar=False)

@@ -36,15 +36,17 @@ def fit_ml(table=None, **options):
 
 @pytest.fixture(scope="module")
 def posterior():
-    formula = f"{FORMULA} + log(sender_size)"
-    return bg.fit(flows(), weight="flow", nodes=sizes(), formula=formula, reciprocity=True, **QUICK)
+    model = {"formula": f"{FORMULA} + log(sender_size)", "reciprocity": True}
+    with pytest.warns(bg.BetaGraphWarning):
+        return bg.fit(flows(), weight="flow", nodes=sizes(), **model, **QUICK)
 
 
 @pytest.fixture(scope="module", params=["paper ML", "gravity ML", "posterior"])
 def result(request):
     if request.param == "posterior":
         return request.getfixturevalue("posterior")
-    return fit_ml(**({} if "paper" in request.param else {"formula": FORMULA}))
+    with pytest.warns(bg.BetaGraphWarning):
+        return fit_ml(**({} if "paper" in request.param else {"formula": FORMULA}))
 
 
 def one_pair(sender="n000", receiver="n001", **columns):
