@@ -15,7 +15,7 @@ import pymc_betagraph as bg
 from benchmarks.calibration import BRIEF, QUIET, run_parts
 from benchmarks.measure import markdown
 from benchmarks.page import publish
-from pymc_betagraph.models.gravity.formula import Formula
+from pymc_betagraph.design.formula import Formula
 from tests.gravity import WITH_EXPECTED, public_table
 
 TITLES = {"oecd": "OECD", "states": "US states", "bart": "BART", "trade": "world trade"}

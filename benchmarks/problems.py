@@ -7,9 +7,9 @@ import pandas as pd
 
 import pymc_betagraph as bg
 from pymc_betagraph.graph.graph import edge_list
-from pymc_betagraph.inference.ml import fitted
 from pymc_betagraph.numerics.edges import EdgeSet
 from pymc_betagraph.numerics.partition import log_partition
+from pymc_betagraph.results.ml import fitted
 from tests.helpers import DATA, TABLES, parameters, simulated
 
 
@@ -52,7 +52,7 @@ def models(graph):
     """The default model, the same with `pm.Beta` on every edge, and the ML start of both."""
     import pymc as pm
 
-    from pymc_betagraph.models.priors import build_model, prior_settings
+    from pymc_betagraph.sampling.priors import build_model, prior_settings
 
     ml = bg.fit_ml(graph)
     prior = prior_settings(fitted(ml), "weak")

@@ -14,8 +14,8 @@ import pymc_betagraph as bg
 from benchmarks.measure import in_turns
 from benchmarks.problems import models, public_graphs, simulated_graph
 from pymc_betagraph.compat import low_rank_adaptation
-from pymc_betagraph.inference.fit import built_in_problem, sampler_for
-from pymc_betagraph.inference.settings import Settings
+from pymc_betagraph.sampling.fit import built_in_problem, sampler_for
+from pymc_betagraph.sampling.settings import Settings
 from tests.helpers import REGIMES
 
 NUTS = {"draws": 1000, "tune": 500, "chains": 2, "cores": 2}

@@ -23,15 +23,15 @@ if TYPE_CHECKING:
     from pymc_betagraph.graph.graph import Graph
     from pymc_betagraph.graph.simulate import simulate
     from pymc_betagraph.graph.statistics import Statistics
-    from pymc_betagraph.inference.fit import fit
-    from pymc_betagraph.inference.loading import load
-    from pymc_betagraph.inference.ml import MLResult, fit_ml
-    from pymc_betagraph.inference.pointwise import log_likelihood, loo
-    from pymc_betagraph.inference.predict import predict
-    from pymc_betagraph.inference.ranking import compare_models
-    from pymc_betagraph.inference.result import FitResult
-    from pymc_betagraph.inference.start import ml_initvals
     from pymc_betagraph.ops.estimate import ml_estimate
+    from pymc_betagraph.results.loading import load
+    from pymc_betagraph.results.ml import MLResult, fit_ml
+    from pymc_betagraph.results.pointwise import log_likelihood, loo
+    from pymc_betagraph.results.posterior import FitResult
+    from pymc_betagraph.results.predict import predict
+    from pymc_betagraph.results.ranking import compare_models
+    from pymc_betagraph.sampling.fit import fit
+    from pymc_betagraph.sampling.start import ml_initvals
     from pymc_betagraph.views.coefficients import plot_coefficients
     from pymc_betagraph.views.diagnostics import plot_checks, plot_qq, plot_residuals
     from pymc_betagraph.views.effect import plot_effect
@@ -91,14 +91,14 @@ _MODULES = {
     "graph.simulate": ("simulate",),
     "graph.statistics": ("Statistics",),
     "distribution": ("BetaGraph",),
-    "inference.fit": ("fit",),
-    "inference.loading": ("load",),
-    "inference.ml": ("MLResult", "fit_ml"),
-    "inference.pointwise": ("log_likelihood", "loo"),
-    "inference.predict": ("predict",),
-    "inference.ranking": ("compare_models",),
-    "inference.result": ("FitResult",),
-    "inference.start": ("ml_initvals",),
+    "sampling.fit": ("fit",),
+    "results.loading": ("load",),
+    "results.ml": ("MLResult", "fit_ml"),
+    "results.pointwise": ("log_likelihood", "loo"),
+    "results.predict": ("predict",),
+    "results.ranking": ("compare_models",),
+    "results.posterior": ("FitResult",),
+    "sampling.start": ("ml_initvals",),
     "ops.estimate": ("ml_estimate",),
     "views.diagnostics": ("plot_checks", "plot_qq", "plot_residuals"),
     "views.coefficients": ("plot_coefficients",),

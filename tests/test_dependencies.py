@@ -17,7 +17,7 @@ import pytest
 
 import pymc_betagraph as bg
 from pymc_betagraph.cli import main
-from tests.inference.results import assert_same_fit
+from tests.saved import assert_same_fit
 
 ROOT = Path(__file__).parents[1]
 SOURCES = {path: path.read_text("utf-8") for path in ROOT.glob("pymc_betagraph/**/*.py")}

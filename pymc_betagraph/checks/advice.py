@@ -10,7 +10,7 @@ import numpy as np
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.graph.reverse import reverse_edges
-from pymc_betagraph.models.base import Estimate
+from pymc_betagraph.ml.estimate import Estimate
 from pymc_betagraph.numerics.jit import Floats
 
 _TRIADS, _SPREADS = {"cyclic_triads", "transitive_triads"}, {"row_spread", "column_spread"}

@@ -8,19 +8,19 @@ import numpy as np
 import pandas as pd
 from scipy import special
 
-from pymc_betagraph.checks.laws import fixed_shares, has_estimate, laws_of, part_of
+from pymc_betagraph.checks.distributions import fixed_shares, has_estimate, laws_of, part_of
 from pymc_betagraph.graph.graph import edge_index, edge_list
-from pymc_betagraph.inference.draws import draws_of, ml_of, reverse_for, seen_in
-from pymc_betagraph.inference.ml import MLResult, fitted
-from pymc_betagraph.models.base import Estimate
-from pymc_betagraph.models.law import Law, of_reverse
-from pymc_betagraph.models.tails import Observations, Tails, quantile_residuals
+from pymc_betagraph.ml.estimate import Estimate
+from pymc_betagraph.models.families.beta import Law, of_reverse
+from pymc_betagraph.models.families.beta_tails import Observations, Tails, quantile_residuals
 from pymc_betagraph.numerics.jit import Floats
 from pymc_betagraph.numerics.solver import DEFAULT_TOL
 from pymc_betagraph.progress import step
+from pymc_betagraph.results.ml import MLResult, fitted
+from pymc_betagraph.results.protocol import draws_of, ml_of, reverse_for, seen_in
 
 if TYPE_CHECKING:
-    from pymc_betagraph.inference.result import FitResult
+    from pymc_betagraph.results.posterior import FitResult
 
 # With an offset a mean is an integral, which is taken at one draw in so many.
 _MEAN_STRIDE = 10

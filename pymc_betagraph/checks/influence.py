@@ -15,12 +15,12 @@ from pymc_betagraph.errors import (
     name_some,
 )
 from pymc_betagraph.graph.graph import edge_index
-from pymc_betagraph.inference.draws import ml_of
-from pymc_betagraph.inference.ml import MLResult, fitted
+from pymc_betagraph.results.ml import MLResult, fitted
+from pymc_betagraph.results.protocol import ml_of
 from pymc_betagraph.tables.labels import as_text
 
 if TYPE_CHECKING:
-    from pymc_betagraph.inference.result import FitResult
+    from pymc_betagraph.results.posterior import FitResult
 
 Parameter = Literal["a", "b", "coefficient", "sender", "receiver"]
 _ROLES = {"a": "sender", "b": "receiver", "coefficient": "term"}

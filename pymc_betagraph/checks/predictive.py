@@ -9,20 +9,20 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from pymc_betagraph.annotated import AnnotatedTable
 from pymc_betagraph.checks.advice import Advisor
 from pymc_betagraph.checks.covariates import edge_covariates
-from pymc_betagraph.checks.laws import has_estimate, ml_law
+from pymc_betagraph.checks.distributions import has_estimate, ml_law
 from pymc_betagraph.checks.patterns import Patterns
 from pymc_betagraph.checks.replicates import bootstrap, posterior_predictive
 from pymc_betagraph.checks.verdict import failures, verdict
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import edge_list
-from pymc_betagraph.inference.draws import draws_of, ml_of
-from pymc_betagraph.inference.ml import MLResult, check_prob, fitted
-from pymc_betagraph.noted import Noted
+from pymc_betagraph.results.ml import MLResult, check_prob, fitted
+from pymc_betagraph.results.protocol import draws_of, ml_of
 
 if TYPE_CHECKING:
-    from pymc_betagraph.inference.result import FitResult
+    from pymc_betagraph.results.posterior import FitResult
 
 # By default edges times draws stays near `_CELLS`, which takes a few seconds.
 _CELLS, _FEWEST_DRAWS, _MOST_DRAWS = 2_000_000, 100, 500
@@ -153,4 +153,4 @@ def _tabulate(observed: pd.Series, excess: pd.DataFrame, prob: float) -> pd.Data
         "upper": observed - excess.quantile(0.5 - prob / 2, interpolation="lower"),
         "p_value": np.minimum(2 * (rarer + 1) / (excess.count() + 1), 1.0),
     }
-    return Noted(pd.DataFrame(columns).rename_axis("statistic"))
+    return AnnotatedTable(pd.DataFrame(columns).rename_axis("statistic"))

@@ -7,18 +7,18 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
-from pymc_betagraph.checks.laws import has_estimate, ml_law
+from pymc_betagraph.checks.distributions import has_estimate, ml_law
 from pymc_betagraph.checks.patterns import Patterns
-from pymc_betagraph.inference.draws import draws_of, reverse_for, seen_in
-from pymc_betagraph.inference.ml import fitted
-from pymc_betagraph.models.base import Estimate
-from pymc_betagraph.models.law import Law, from_log_odds
-from pymc_betagraph.models.tails import Observations, recorded
+from pymc_betagraph.ml.estimate import Estimate
+from pymc_betagraph.models.families.beta import Law, from_log_odds
+from pymc_betagraph.models.families.beta_tails import Observations, recorded
 from pymc_betagraph.numerics.jit import Floats, Ints
 from pymc_betagraph.progress import step, track
+from pymc_betagraph.results.ml import fitted
+from pymc_betagraph.results.protocol import draws_of, reverse_for, seen_in
 
 if TYPE_CHECKING:
-    from pymc_betagraph.inference.result import FitResult
+    from pymc_betagraph.results.posterior import FitResult
 
 # The solvers end with one more Newton step, so a refit's error is about the square of this.
 _TOL = 1e-3

@@ -15,10 +15,10 @@ import pymc_betagraph as bg
 from pymc_betagraph.cli.console import Voice, speaking
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import describe_size
-from pymc_betagraph.inference.ml import check_prob
-from pymc_betagraph.models.fitting import reading_options
+from pymc_betagraph.ml.fitting import reading_options
 from pymc_betagraph.output import whole_file, writable_file
 from pymc_betagraph.progress import step
+from pymc_betagraph.results.ml import check_prob
 from pymc_betagraph.views.words import in_words
 
 # Beyond this the checks would take far longer than the fit, so they are left to `check_fit`.

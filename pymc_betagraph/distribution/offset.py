@@ -20,7 +20,7 @@ from pytensor.tensor.math import Dot, Sum
 from pytensor.tensor.shape import Reshape, SpecifyShape
 
 from pymc_betagraph.compat import INDEXING
-from pymc_betagraph.distribution.known import is_data, known_value
+from pymc_betagraph.distribution.constants import is_data, known_value
 from pymc_betagraph.numerics.jit import Ints
 
 # A wider matrix of covariates is left to BLAS.

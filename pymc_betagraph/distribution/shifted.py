@@ -8,7 +8,7 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
-from pymc_betagraph.distribution.known import folded, known_value
+from pymc_betagraph.distribution.constants import folded, known_value
 from pymc_betagraph.distribution.layout import Layout, graph_value
 from pymc_betagraph.distribution.offset import Offset
 from pymc_betagraph.distribution.random import Parameters

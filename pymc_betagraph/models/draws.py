@@ -4,28 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, fields, replace
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
-from pymc_betagraph.models.law import Law
+from pymc_betagraph.design.pairs import PairList
+from pymc_betagraph.models.families.beta import Law
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 
 # Draws times pairs in memory at once.
 CELLS_AT_ONCE = 200_000
-
-
-class PairList(NamedTuple):
-    """Senders and receivers by position, and the formula's terms by term and pair."""
-
-    rows: Ints
-    cols: Ints
-    terms: Floats | None = None
-
-    def at(self, chosen: Any) -> PairList:
-        """Some of the pairs."""
-        terms = None if self.terms is None else self.terms[:, chosen]
-        return PairList(self.rows[chosen], self.cols[chosen], terms)
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)

@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from pymc_betagraph.errors import InputError, name_some
-from pymc_betagraph.inference.draws import ml_of
+from pymc_betagraph.results.protocol import ml_of
 from pymc_betagraph.views import canvas, forest
 from pymc_betagraph.views.results import Result, estimates, shared_rows
 

@@ -14,8 +14,8 @@ from pymc_betagraph.checks.edges import surprises
 from pymc_betagraph.checks.predictive import check_fit
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import Graph
-from pymc_betagraph.inference.draws import ml_of
-from pymc_betagraph.inference.ml import check_prob
+from pymc_betagraph.results.ml import check_prob
+from pymc_betagraph.results.protocol import ml_of
 from pymc_betagraph.views import canvas
 from pymc_betagraph.views.lettering import name_ticks
 from pymc_betagraph.views.results import Result, percent

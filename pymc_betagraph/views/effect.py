@@ -15,7 +15,7 @@ from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.covariates import Column
 from pymc_betagraph.numerics.jit import Floats
 from pymc_betagraph.views import canvas
-from pymc_betagraph.views.effects import Effects
+from pymc_betagraph.views.contrasts import Contrasts
 from pymc_betagraph.views.lettering import lettering, name_ticks
 from pymc_betagraph.views.partial import Partial, partial_effect, values_of
 from pymc_betagraph.views.results import Result, interval_name, percent
@@ -55,11 +55,11 @@ def plot_effect(
     -------
     matplotlib.axes.Axes
     """
-    return draw_effect(Effects(result, prob, "plot_effect"), covariate, log, ax)
+    return draw_effect(Contrasts(result, prob, "plot_effect"), covariate, log, ax)
 
 
 def draw_effect(
-    effects: Effects, name: str, log: bool | None = None, ax: Axes | None = None
+    effects: Contrasts, name: str, log: bool | None = None, ax: Axes | None = None
 ) -> Axes:
     """`plot_effect`, from draws that several plots can share."""
     values = values_of(effects, name)
@@ -99,7 +99,9 @@ def draw_effect(
     return panel
 
 
-def _is_logged(effects: Effects, name: str, known: Column, log: bool | None, levels: bool) -> bool:
+def _is_logged(
+    effects: Contrasts, name: str, known: Column, log: bool | None, levels: bool
+) -> bool:
     positive = not levels and known.min() > 0
     if log and not positive:
         raise InputError(
@@ -161,7 +163,7 @@ def _draw_medians(ax: Axes, x: Floats, y: Floats, levels: bool) -> list[Artist]:
 
 
 def _draw_fit(
-    ax: Axes, partial: Partial, curve: Floats, levels: bool, effects: Effects
+    ax: Axes, partial: Partial, curve: Floats, levels: bool, effects: Contrasts
 ) -> list[Artist]:
     if np.isnan(curve).all():
         return []

@@ -11,8 +11,8 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from pymc_betagraph.errors import InputError, name_some
-from pymc_betagraph.inference.draws import ml_of
-from pymc_betagraph.inference.ml import MLResult, fitted
+from pymc_betagraph.results.ml import MLResult, fitted
+from pymc_betagraph.results.protocol import ml_of
 from pymc_betagraph.views import canvas, forest
 from pymc_betagraph.views.lettering import name_points
 from pymc_betagraph.views.results import (

@@ -9,12 +9,12 @@ import numpy as np
 import pandas as pd
 
 from pymc_betagraph.checks.covariates import own_end
-from pymc_betagraph.checks.laws import central_law, fixed_shares
+from pymc_betagraph.checks.distributions import central_law, fixed_shares
 from pymc_betagraph.errors import InputError, name_some
 from pymc_betagraph.graph.covariates import Column
-from pymc_betagraph.inference.draws import seen_in
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
-from pymc_betagraph.views.effects import Effects
+from pymc_betagraph.results.protocol import seen_in
+from pymc_betagraph.views.contrasts import Contrasts
 
 # The curve's points, and the edges over whose other covariates it is averaged.
 _GRID, _EDGES = 200, 100
@@ -32,7 +32,7 @@ class Partial(NamedTuple):
     end: int | None  # the covariate's own end, if it has one, whose effects stay in
 
 
-def values_of(effects: Effects, name: str) -> Column:
+def values_of(effects: Contrasts, name: str) -> Column:
     """A covariate, or a term of the formula, by edge."""
     covariates = effects.graph.covariates
     if isinstance(name, str) and name in covariates:
@@ -52,7 +52,7 @@ def values_of(effects: Effects, name: str) -> Column:
     )
 
 
-def partial_effect(effects: Effects, name: str, logged: bool) -> Partial:
+def partial_effect(effects: Contrasts, name: str, logged: bool) -> Partial:
     """`logged` spaces the grid evenly in logs."""
     values = values_of(effects, name)
     grid, places = _grid(values, logged)
@@ -85,7 +85,7 @@ def _grid(values: Column, logged: bool) -> tuple[Column, Ints]:
     return levels[taken], np.where(codes >= 0, nearest[codes], -1)
 
 
-def _terms_along(effects: Effects, name: str, grid: Column) -> Floats:
+def _terms_along(effects: Contrasts, name: str, grid: Column) -> Floats:
     """The terms at each point of the grid, averaged over the other covariates."""
     terms = np.zeros((len(effects.names), len(grid)))
     if name not in effects.graph.covariates:
@@ -103,7 +103,7 @@ def _terms_along(effects: Effects, name: str, grid: Column) -> Floats:
     return terms
 
 
-def _residuals(effects: Effects) -> tuple[Floats, float, Bools]:
+def _residuals(effects: Contrasts) -> tuple[Floats, float, Bools]:
     """Each edge's log-odds less their fitted median, the mean of those, and what is censored."""
     seen, law = seen_in(effects.graph, "plot_effect"), central_law(effects.result)
     medians, odds = law.log_odds_at(np.zeros(1))[0], seen.log_w - seen.log_rest
@@ -114,14 +114,14 @@ def _residuals(effects: Effects) -> tuple[Floats, float, Bools]:
     return odds - medians, float(np.nanmean(medians)), censored
 
 
-def _node_effects(effects: Effects, end: int) -> Floats:
+def _node_effects(effects: Contrasts, end: int) -> Floats:
     """By draw and node. Without a formula, the shapes set the size."""
     draws = effects.draws
     own = (draws.sender, draws.receiver)[end]
     return (1 - 2 * end) * np.log((draws.a, draws.b)[end]) if own is None else own
 
 
-def _level_noise(effects: Effects) -> Floats:
+def _level_noise(effects: Contrasts) -> Floats:
     """By draw, how far the mean of the edges' modes is from its own mean."""
     edges, draws = effects.edges, effects.draws
     level = np.zeros(len(draws))
@@ -133,7 +133,7 @@ def _level_noise(effects: Effects) -> Floats:
     return level - level.mean()
 
 
-def _unexplained_effect(effects: Effects, end: int) -> Floats:
+def _unexplained_effect(effects: Contrasts, end: int) -> Floats:
     """By edge, one end's effect less what its own covariates explain."""
     nodes = (effects.edges.rows, effects.edges.cols)[end]
     present, first, back = np.unique(nodes, return_index=True, return_inverse=True)

@@ -14,20 +14,20 @@ from scipy import special
 
 from pymc_betagraph import __version__
 from pymc_betagraph.checks.covariates import own_end
+from pymc_betagraph.checks.distributions import central_law, part_of
 from pymc_betagraph.checks.edges import surprises
-from pymc_betagraph.checks.laws import central_law, part_of
 from pymc_betagraph.checks.predictive import check_fit
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import describe_size
-from pymc_betagraph.inference.draws import ml_of
-from pymc_betagraph.inference.ml import MLResult, check_prob, fitted
-from pymc_betagraph.models.narrow import TOO_NARROW
+from pymc_betagraph.ml.interval_check import TOO_NARROW
 from pymc_betagraph.output import printable, whole_file
 from pymc_betagraph.progress import step
+from pymc_betagraph.results.ml import MLResult, check_prob, fitted
+from pymc_betagraph.results.protocol import ml_of
 from pymc_betagraph.views import diagnostics
 from pymc_betagraph.views.coefficients import plot_coefficients
+from pymc_betagraph.views.contrasts import Contrasts
 from pymc_betagraph.views.effect import MOST_LEVELS, draw_effect
-from pymc_betagraph.views.effects import Effects
 from pymc_betagraph.views.estimates import plot_comparison, plot_nodes
 from pymc_betagraph.views.pictures import Picture, picture
 from pymc_betagraph.views.results import Result, estimates, ml_name, percent, shared_rows
@@ -115,11 +115,11 @@ def _terms(result: Result, table: pd.DataFrame, prob: float) -> dict[str, Any] |
         "words": in_words(result, prob),
         "rows": rows.reset_index().to_dict("records"),
         "picture": picture(plot_coefficients, result, prob=prob) if len(rows) > 1 else None,
-        "effects": _effects(Effects(result, prob, "write_report")),
+        "effects": _effects(Contrasts(result, prob, "write_report")),
     }
 
 
-def _effects(effects: Effects) -> dict[str, Picture]:
+def _effects(effects: Contrasts) -> dict[str, Picture]:
     """Of the formula's first covariates of pairs that have a curve to get wrong."""
     graph, pictures = effects.graph, dict[str, Picture]()
     for name in effects.estimate.covariates:

@@ -6,11 +6,11 @@ from typing import TYPE_CHECKING, TypeAlias
 
 import pandas as pd
 
-from pymc_betagraph.inference.draws import ml_of
-from pymc_betagraph.inference.ml import MLResult
+from pymc_betagraph.results.ml import MLResult
+from pymc_betagraph.results.protocol import ml_of
 
 if TYPE_CHECKING:
-    from pymc_betagraph.inference.result import FitResult
+    from pymc_betagraph.results.posterior import FitResult
 
 Result: TypeAlias = "FitResult | MLResult"
 

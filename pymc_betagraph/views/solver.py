@@ -6,8 +6,8 @@ from typing import Any
 
 from matplotlib.axes import Axes
 
-from pymc_betagraph.inference.ml import MLResult, fit_ml, fitted
 from pymc_betagraph.numerics import solver
+from pymc_betagraph.results.ml import MLResult, fit_ml, fitted
 from pymc_betagraph.views import canvas
 
 _STYLES: dict[str, dict[str, Any]] = {

@@ -15,10 +15,10 @@ import pandas as pd
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.covariates import Column
 from pymc_betagraph.graph.graph import edge_list
-from pymc_betagraph.inference.draws import ml_of
-from pymc_betagraph.inference.ml import MLResult
 from pymc_betagraph.numerics.jit import Floats
-from pymc_betagraph.views.effects import Effects
+from pymc_betagraph.results.ml import MLResult
+from pymc_betagraph.results.protocol import ml_of
+from pymc_betagraph.views.contrasts import Contrasts
 from pymc_betagraph.views.results import Result, estimates, ml_errors, percent
 
 _MOST_EDGES, _MOST_LEVELS = 20_000, 8
@@ -30,7 +30,7 @@ def in_words(result: Result, prob: float = 0.95) -> list[str]:
     """A sentence per covariate, one on reciprocity, and last how to read them. Empty if none."""
     if ml_of(result, "in_words").formula is None:
         return []
-    words = _Words(Effects(result, prob, "in_words"))
+    words = _Words(Contrasts(result, prob, "in_words"))
     lines = [*words.sentences()]
     reading = words.reading() if lines else ""
     if words.effects.estimate.reciprocity:
@@ -40,7 +40,7 @@ def in_words(result: Result, prob: float = 0.95) -> list[str]:
 
 
 class _Words:
-    def __init__(self, effects: Effects) -> None:
+    def __init__(self, effects: Contrasts) -> None:
         self.effects, terms = effects, effects.edges.terms
         assert terms is not None
         # A rare term must not be missed.

@@ -4,7 +4,12 @@ import pytest
 from scipy import stats
 
 from pymc_betagraph.graph.simulate import log_weights
-from pymc_betagraph.models.tails import log_tails, observations, quantile_residuals, recorded
+from pymc_betagraph.models.families.beta_tails import (
+    log_tails,
+    observations,
+    quantile_residuals,
+    recorded,
+)
 
 
 def exact_log_cdf(a, b, x):

@@ -12,7 +12,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 import pymc_betagraph as bg
 from pymc_betagraph.files.read import read_pair_list
 from pymc_betagraph.graph.graph import covariates_at
-from pymc_betagraph.models.fitting import reading_options
+from pymc_betagraph.ml.fitting import reading_options
 from pymc_betagraph.tables.labels import node_positions
 from tests.data.tables import cases, edge_frame, frame, matrix, notes, read
 from tests.helpers import TABLES, real_file

@@ -8,7 +8,7 @@ from hypothesis import strategies as st
 from scipy import special
 
 import pymc_betagraph as bg
-from pymc_betagraph.models.paper.problem import problem_of
+from pymc_betagraph.ml.paper.solver_input import problem_of
 from pymc_betagraph.numerics import solver
 from pymc_betagraph.numerics.components import component
 from tests.helpers import dense_information, random_mask, scipy_logp, simulated

@@ -5,7 +5,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pymc_betagraph as bg
-from pymc_betagraph.inference.ml import fitted
+from pymc_betagraph.results.ml import fitted
 from tests.helpers import simulated
 from tests.views.drawn import legend, names, overlaps, points, segments
 

@@ -1,0 +1,31 @@
+"""A table that prints the sentences that belong to it."""
+
+from __future__ import annotations
+
+from html import escape
+
+import pandas as pd
+
+from pymc_betagraph.output import printable
+
+
+class _AnyFrame(type):
+    """`pandas.testing` asks for one type on both sides, and notes make no table another kind."""
+
+    def __instancecheck__(cls, instance: object) -> bool:
+        return isinstance(instance, pd.DataFrame)
+
+
+class AnnotatedTable(pd.DataFrame, metaclass=_AnyFrame):
+    """Prints its ``attrs`` "notes", "verdict" and "advice". Derived tables are plain ones."""
+
+    def __repr__(self) -> str:
+        return "\n".join([super().__repr__(), *map(printable, self._sentences())])
+
+    def _repr_html_(self) -> str | None:
+        table = super()._repr_html_()
+        return table and table + "".join(f"<p>{escape(line)}</p>" for line in self._sentences())
+
+    def _sentences(self) -> list[str]:
+        verdict = [self.attrs["verdict"]] if "verdict" in self.attrs else []
+        return [*self.attrs.get("notes", ()), *verdict, *self.attrs.get("advice", ())]

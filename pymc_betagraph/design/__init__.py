@@ -1,0 +1,1 @@
+"""A formula's columns, and what a table can say about them."""

@@ -1,1 +1,0 @@
-"""From statistics to the ML estimate, the posterior and their comparison."""

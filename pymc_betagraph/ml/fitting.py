@@ -1,0 +1,89 @@
+"""Choose between the built-in models, for a fresh ML fit or a stored one."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from pymc_betagraph.design.formula import formula_names
+from pymc_betagraph.errors import InputError, check_choice
+from pymc_betagraph.graph.covariates import Wanted
+from pymc_betagraph.graph.graph import Graph
+from pymc_betagraph.graph.statistics import Statistics
+from pymc_betagraph.ml.estimate import ERRORS, Estimate, Stored
+from pymc_betagraph.ml.gravity.estimate import GravityEstimate
+from pymc_betagraph.ml.gravity.fit import fit_gravity
+from pymc_betagraph.ml.paper.estimate import PaperEstimate
+from pymc_betagraph.ml.paper.fit import fit_paper
+from pymc_betagraph.numerics import solver
+
+_KINDS: dict[str, Any] = {"paper": PaperEstimate, "gravity": GravityEstimate}
+_SETTINGS = ("iterations", "method", "bias_corrected", "errors", "formula", "reciprocity")
+
+
+def reading_options(data: Any, formula: str | None, options: Mapping[str, Any]) -> dict[str, Any]:
+    """The options for reading `data`, with the columns that a formula names kept as covariates."""
+    if formula is None:
+        return dict(options)
+    names = formula_names(formula)
+    if isinstance(data, Graph | Statistics):
+        return dict(options)
+    given = options.get("covariates") or ()
+    given = (given,) if isinstance(given, str) else tuple(given)
+    return {**options, "covariates": Wanted.of(given, names)}
+
+
+def estimate(
+    graph: Graph,
+    *,
+    formula: str | None = None,
+    reciprocity: bool = False,
+    errors: str | None = None,
+    method: str = "accelerated",
+    tol: float = solver.DEFAULT_TOL,
+    max_iter: int = solver.DEFAULT_MAX_ITER,
+    correct_bias: bool = False,
+) -> Estimate:
+    """The gravity model's ML fit if there is a formula, and else the paper's."""
+    solver.check_options(method, tol, max_iter)
+    check_choice("reciprocity", reciprocity, (False, True))
+    if errors is not None:
+        check_choice("errors", errors, ERRORS)
+    if formula is None:
+        if reciprocity:
+            raise InputError(
+                'reciprocity=True (--reciprocity) needs a formula. Use formula="1" (--formula 1) '
+                "for no covariate."
+            )
+        return fit_paper(
+            graph,
+            method=method,
+            tol=tol,
+            max_iter=max_iter,
+            correct_bias=correct_bias,
+            errors=errors,
+        )
+    for name, given in (("method='plain'", method == "plain"), ("correct_bias", correct_bias)):
+        if given:
+            raise InputError(
+                f"{name} is for the paper's model. Leave out either it or the formula."
+            )
+    return fit_gravity(
+        graph, formula, reciprocity=bool(reciprocity), errors=errors, tol=tol, max_iter=max_iter
+    )
+
+
+def store(fitted: Estimate) -> Stored:
+    """Vectors of any lengths, and a record for JSON. The graph is not among them."""
+    arrays, record = fitted.stored()
+    settings = {name: getattr(fitted, name) for name in _SETTINGS}
+    plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in settings.items()}
+    return arrays, record | plain | {"model": fitted.model}
+
+
+def restore(graph: Graph, arrays: dict[str, np.ndarray], record: dict[str, Any]) -> Estimate:
+    """The inverse of `store`. A record of format version 1 has only the first three settings."""
+    settings = {name: record[name] for name in _SETTINGS if name in record}
+    return _KINDS[record.get("model", "paper")].restore(graph, (arrays, record), **settings)

@@ -1,0 +1,1 @@
+"""The distributions of a weight, given its predictor and its shapes."""

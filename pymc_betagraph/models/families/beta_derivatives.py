@@ -1,0 +1,89 @@
+"""Each edge's log-likelihood and its derivatives, in the mode η of its log-odds, ln a and ln b."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+from scipy import special
+
+from pymc_betagraph.models.families.beta import from_log_odds, log_beta
+from pymc_betagraph.models.families.beta_tails import Observations, log_tails
+from pymc_betagraph.numerics.jit import Bools, Floats, Ints
+
+# A censored edge's derivatives by ln a and ln b are central differences with this step.
+_STEP = 1e-3
+# Far in a tail the curvature underflows, and a node whose edges are all there could not move.
+_LEAST_WEIGHT = 1e-12
+
+
+class Terms(NamedTuple):
+    """By edge. `value` leaves out the Jacobian, and informations are minus second derivatives."""
+
+    value: Floats
+    slope: Floats  # by η
+    weight: Floats  # the information on η
+    scores: Floats  # by ln a and ln b, as two rows
+    cross: Floats  # the information between η and those two
+    shapes: Floats  # the information on aa, ab and bb, as three rows
+
+
+def edge_terms(excess: Floats, ends: Ints, logs: Floats, free: Bools) -> Terms:
+    """The terms, where `excess` is the log-odds less η, at ln a and ln b.
+
+    Derivatives by a shape that is not `free` mean nothing.
+    """
+    terms = _measured(excess, *np.exp(logs))
+    if (censored := np.flatnonzero(ends)).size:
+        for whole, part in zip(
+            terms, _censored(excess[censored], ends[censored], logs, free), strict=True
+        ):
+            whole[..., censored] = part
+    np.maximum(terms.weight, _LEAST_WEIGHT, out=terms.weight)
+    return terms
+
+
+def _measured(excess: Floats, a: float, b: float) -> Terms:
+    log_u, log_rest = from_log_odds(excess + np.log(a / b))
+    u, rest = np.exp(log_u), np.exp(log_rest)
+    up, down, weight = b * u, a * rest, (a + b) * u * rest
+    sizes = np.array([a, b, a + b])
+    digamma, trigamma = special.digamma(sizes), special.zeta(2, sizes)
+    log_u *= a
+    log_rest *= b
+    of_a = log_u + a * (digamma[2] - digamma[0])
+    of_b = log_rest + b * (digamma[2] - digamma[1])
+    slope, with_a, with_b = up - down, down - weight, weight - up
+    shapes = [
+        a * a * (trigamma[0] - trigamma[2]) - of_a - down - with_a,
+        down - with_b - a * b * trigamma[2],
+        b * b * (trigamma[1] - trigamma[2]) - of_b - up + with_b,
+    ]
+    value = log_u + log_rest - log_beta(sizes[:1], sizes[1:2])
+    scores, cross = np.array([of_a - slope, of_b + slope]), np.array([with_a, with_b])
+    return Terms(value, slope, weight, scores, cross, np.array(shapes))
+
+
+def _censored(excess: Floats, ends: Ints, logs: Floats, free: Bools) -> Terms:
+    def at(step_a: int, step_b: int) -> Floats:
+        return _log_mass(excess, ends, *np.exp(logs + _STEP * np.array([step_a, step_b])))
+
+    centre, size = at(0, 0), len(excess)
+    first, shapes = np.zeros((2, 3, size)), np.zeros((3, size))
+    for k in np.flatnonzero(free).tolist():
+        ahead, behind = at(1 - k, k), at(k - 1, -k)
+        first[k] = (ahead - behind) / (2 * _STEP)
+        shapes[2 * k] = (2 * centre[0] - ahead[0] - behind[0]) / _STEP**2
+    if free.all():
+        along = (2 * centre[0] - at(1, 1)[0] - at(-1, -1)[0]) / _STEP**2
+        shapes[1] = (along - shapes[0] - shapes[2]) / 2
+    return Terms(centre[0], centre[1], centre[2], first[:, 0], -first[:, 1], shapes)
+
+
+def _log_mass(excess: Floats, ends: Ints, a: float, b: float) -> Floats:
+    """The log-probability of the censored end, with its slope and information in η."""
+    log_u, log_rest = from_log_odds(excess + np.log(a / b))
+    p, q = np.full(len(excess), a), np.full(len(excess), b)
+    value = np.where(ends < 0, *log_tails(p, q, Observations(log_u, log_rest, ends < 0, ends > 0)))
+    slope = ends * np.exp(a * log_u + b * log_rest - log_beta(p[:1], q[:1]) - value)
+    return np.array([value, slope, slope * (slope + a * np.exp(log_rest) - b * np.exp(log_u))])

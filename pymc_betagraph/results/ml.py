@@ -1,0 +1,237 @@
+"""The maximum-likelihood fit, without PyMC."""
+
+from __future__ import annotations
+
+import os
+from dataclasses import dataclass
+from functools import cached_property
+from numbers import Real
+from statistics import NormalDist
+from typing import Any, Literal
+
+import numpy as np
+import pandas as pd
+
+from pymc_betagraph.annotated import AnnotatedTable
+from pymc_betagraph.errors import InputError, warn
+from pymc_betagraph.files.read import as_graph
+from pymc_betagraph.graph.graph import Graph, describe_size
+from pymc_betagraph.ml import fitting
+from pymc_betagraph.ml.estimate import Estimate
+from pymc_betagraph.ml.interval_check import too_narrow
+from pymc_betagraph.ml.paper.fit import fit_paper
+from pymc_betagraph.numerics import solver
+from pymc_betagraph.numerics.jit import Floats
+
+Method = Literal["accelerated", "plain"]
+Errors = Literal["model", "robust"]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class MLResult:
+    """What `fit_ml` returns. A node or a term without an estimate has NaN."""
+
+    _estimate: Estimate
+
+    @property
+    def graph(self) -> Graph:
+        """The data."""
+        return self._estimate.graph
+
+    @property
+    def formula(self) -> str | None:
+        """The gravity model's formula, or None for the paper's model."""
+        return self._estimate.formula
+
+    @property
+    def reciprocity(self) -> bool:
+        """Whether the two directions of a pair may correlate."""
+        return self._estimate.reciprocity
+
+    @property
+    def errors(self) -> str:
+        """Which standard errors the result shows: "model" or "robust"."""
+        return self._estimate.errors
+
+    @property
+    def iterations(self) -> int:
+        """The solver's steps, in the component that took most."""
+        return self._estimate.iterations
+
+    @property
+    def method(self) -> str:
+        """The solver's method."""
+        return self._estimate.method
+
+    @property
+    def bias_corrected(self) -> bool:
+        """Whether the first-order bias was removed."""
+        return self._estimate.bias_corrected
+
+    @property
+    def a(self) -> pd.Series:
+        """How much each node sends. With a formula, the one shape of the lower tail."""
+        return self._series("a", self._estimate.values, "a")
+
+    @property
+    def b(self) -> pd.Series:
+        """How much each node resists receiving. With a formula, the one shape of the upper tail."""
+        return self._series("b", self._estimate.values, "b")
+
+    @property
+    def se_a(self) -> pd.Series:
+        """The standard errors of `a`, computed on first use."""
+        return self._series("a", self._estimate.standard_errors(), "se_a")
+
+    @property
+    def se_b(self) -> pd.Series:
+        """The standard errors of `b`, computed on first use."""
+        return self._series("b", self._estimate.standard_errors(), "se_b")
+
+    @cached_property
+    def loglik(self) -> float:
+        """The log-likelihood at its maximum, over the edges whose ends have an estimate."""
+        return self._estimate.log_likelihood()
+
+    @property
+    def notices(self) -> list[str]:
+        """In plain words: missing or infinite estimates, and intervals that are too narrow."""
+        narrow = too_narrow(self._estimate) if self.errors == "model" else []
+        return [*self._estimate.notices(), *narrow]
+
+    def summary(self, *, prob: float = 0.95) -> pd.DataFrame:
+        """A row per parameter and node, with its interval at `prob`.
+
+        That is ml * exp(± z * ml_se / ml) for a and b, and ml ± z * ml_se for the rest.
+        ``attrs["errors"]`` says which standard errors these are.
+        """
+        check_prob(prob)
+        estimate = self._estimate
+        values, errors, logged = estimate.values, estimate.standard_errors(), estimate.logged
+        reach = NormalDist().inv_cdf(0.5 + prob / 2) * errors
+        with np.errstate(all="ignore"):
+            factor = np.exp(reach / values)
+            bounds = np.where(
+                logged, [values / factor, values * factor], [values - reach, values + reach]
+            )
+        if estimate.reciprocity:
+            rho = estimate.split(bounds)["reciprocity"]
+            np.clip(rho, -1, 1, out=rho)
+        columns = {"ml": values, "ml_se": errors, "lower": bounds[0], "upper": bounds[1]}
+        table = pd.DataFrame(columns | {"n_edges": estimate.counts}, index=estimate.index.copy())
+        return noting_errors(table, prob, self.errors)
+
+    def save(self, path: str | os.PathLike[str], *, overwrite: bool | None = None) -> None:
+        """Write one NetCDF file, which `load` restores. `overwrite` is as in `FitResult.save`."""
+        from pymc_betagraph.storage import file as storage
+
+        storage.write(path, storage.Contents(self._estimate, {}, {}), overwrite)
+
+    def _series(self, side: str, values: Floats, name: str) -> pd.Series:
+        labels = self._estimate.blocks[side].rename("node")
+        return pd.Series(self._estimate.split(values)[side], labels, name=name, copy=True)
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return restored, (self.graph, *fitting.store(self._estimate))
+
+    def __repr__(self) -> str:
+        kind = "Bias-corrected ML fit" if self.bias_corrected else "ML fit"
+        head = f"{kind}: {describe_size(self.graph)}{describe_model(self)}"
+        work = (
+            f"Log-likelihood {self.loglik:,.2f} after {self.iterations:,} {self.method} steps, "
+            f"with {self.errors} standard errors."
+        )
+        return "\n  ".join([head, *self.graph.notes, work, *self.notices])
+
+
+def fit_ml(
+    data: Any,
+    *,
+    formula: str | None = None,
+    reciprocity: bool = False,
+    errors: Errors | None = None,
+    method: Method = "accelerated",
+    tol: float = solver.DEFAULT_TOL,
+    max_iter: int = solver.DEFAULT_MAX_ITER,
+    correct_bias: bool = False,
+    **options: Any,
+) -> MLResult:
+    """Find the maximum-likelihood estimate: of every node's a and b, or of a gravity model.
+
+    Parameters
+    ----------
+    data : Graph, Statistics, or anything that `as_graph` takes
+    formula : str, optional
+        The gravity model's terms, such as ``"log(distance) + border"``, or ``"1"`` for none.
+        An effect per sender and one per receiver are always fitted.
+    reciprocity : bool
+        With a formula, also estimate the correlation between the two directions of a pair.
+    errors : {"model", "robust"}, optional
+        Robust standard errors are clustered by pair and corrected for leverage. They are the
+        default with a formula.
+    method : {"accelerated", "plain"}
+        Newton steps on the fixed-point equations, or the paper's iteration from its own start.
+    tol : float
+        The largest estimated relative error of any parameter. With a formula, the most that a
+        further step may promise to add to the log-likelihood.
+    max_iter : int
+        The most steps to take.
+    correct_bias : bool
+        In the paper's model, remove the first-order bias, and compute the standard errors at the
+        corrected point.
+    **options
+        Passed to `as_graph`. The columns that the formula names are kept as covariates.
+
+    Raises
+    ------
+    NoEstimateError
+        If no node has an estimate. If only some lack one, a warning names them.
+    ConvergenceError
+        If the steps run out.
+    """
+    solver.check_options(method, tol, max_iter)
+    graph = as_graph(data, **fitting.reading_options(data, formula, options))
+    model = {"formula": formula, "reciprocity": reciprocity, "errors": errors}
+    solving = {"method": method, "tol": tol, "max_iter": max_iter, "correct_bias": correct_bias}
+    return _announced(fitting.estimate(graph, **model, **solving))  # type: ignore[arg-type]
+
+
+def fit_given_offset(graph: Graph, offset: Floats | None, **options: Any) -> MLResult:
+    """The ML estimate of a and b, with each edge's offset taken as known."""
+    return _announced(fit_paper(graph, offset=offset, **options))
+
+
+def _announced(estimate: Estimate) -> MLResult:
+    for notice in estimate.notices():
+        warn(notice)
+    return MLResult(estimate)
+
+
+def restored(graph: Graph, arrays: dict[str, np.ndarray], record: dict[str, Any]) -> MLResult:
+    """The result whose estimate `models.fitting.store` took apart."""
+    return MLResult(fitting.restore(graph, arrays, record))
+
+
+def fitted(result: MLResult) -> Estimate:
+    """The model's own estimate, behind the interface that all models share."""
+    return result._estimate
+
+
+def describe_model(result: MLResult) -> str:
+    """The formula and reciprocity, to follow the graph's size. Empty for the paper's model."""
+    formula = "" if result.formula is None else f", formula {result.formula!r}"
+    return formula + (" with reciprocity" if result.reciprocity else "")
+
+
+def noting_errors(table: pd.DataFrame, prob: float, errors: str) -> pd.DataFrame:
+    """The table, which then prints the level of its intervals and the kind of ML's errors."""
+    noted = AnnotatedTable(table)
+    note = f"The intervals are at {100 * prob:.10g}%, and ML has {errors} standard errors."
+    noted.attrs = {"prob": prob, "errors": errors, "notes": [note]}
+    return noted
+
+
+def check_prob(prob: float) -> None:
+    """Refuse an interval's level that is not a probability."""
+    if not (isinstance(prob, Real) and 0 < prob < 1):
+        raise InputError(f"prob={prob!r} must lie between 0 and 1, such as 0.95.")

@@ -1,0 +1,1 @@
+"""From a model to its posterior: the start, the mode and NUTS."""

@@ -1,0 +1,220 @@
+"""The whole job: ML, then the MAP, then NUTS."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from inspect import signature
+from typing import Any, Literal, NamedTuple
+
+import numpy as np
+import pymc as pm
+from pymc.distributions import transforms
+from pytensor.graph.traversal import ancestors
+
+from pymc_betagraph.distribution.observed import Observed, only_graph
+from pymc_betagraph.errors import InputError, name_some, warn
+from pymc_betagraph.interrupts import interruptible
+from pymc_betagraph.numerics.jit import Floats
+from pymc_betagraph.progress import showing, step
+from pymc_betagraph.results.ml import Errors, MLResult, fit_ml, fitted
+from pymc_betagraph.results.posterior import FitResult, sampling_notices
+from pymc_betagraph.sampling.garbage import without_full_collections
+from pymc_betagraph.sampling.geometry import LogpAndGradient, find_mode, whitening_at
+from pymc_betagraph.sampling.labelling import Labeller, outputs_of
+from pymc_betagraph.sampling.nuts import Sampler, density_for
+from pymc_betagraph.sampling.priors import build_model, check_prior, prior_settings, start_values
+from pymc_betagraph.sampling.settings import Settings, refuse_unknown
+from pymc_betagraph.sampling.space import Space
+from pymc_betagraph.sampling.start import own_start
+
+
+class Problem(NamedTuple):
+    """A model to sample, with its ML estimate and a point near that. `prior` if it is built in."""
+
+    space: Space
+    observed: Observed
+    ml: MLResult
+    start: Floats
+    prior: dict[str, Any] | None
+
+
+def fit(
+    data: Any = None,
+    *,
+    formula: str | None = None,
+    reciprocity: bool = False,
+    errors: Errors | None = None,
+    prior: Literal["weak", "hierarchical"] | None = None,
+    draws: int = 1000,
+    tune: int = 500,
+    chains: int = 4,
+    cores: int | None = None,
+    random_seed: int | np.random.Generator | None = None,
+    nuts_sampler: Literal["nutpie", "pymc", "numpyro"] = "nutpie",
+    target_accept: float | None = None,
+    max_treedepth: int | None = None,
+    nuts: Mapping[str, Any] | None = None,
+    correct_bias: bool = False,
+    progressbar: bool = True,
+    **options: Any,
+) -> FitResult:
+    """Find the ML estimate, the MAP and the posterior, each from the one before.
+
+    Parameters
+    ----------
+    data : Graph, Statistics, anything that `as_graph` takes, or a pymc.Model
+        A model must have one observed `BetaGraph`. The default is the model of the enclosing
+        `with` block.
+    formula, reciprocity, errors
+        As in `fit_ml`. A formula chooses the gravity model, which has its own priors.
+    prior : {"weak", "hierarchical"}, default "weak"
+        "weak" is log-normal with sigma 5 about the single beta distribution that best fits all
+        edges. "hierarchical" pools ln a and ln b over the nodes, and lets them correlate.
+    draws, tune, chains, cores : int
+        As in `pm.sample`.
+    random_seed : int or numpy.random.Generator, optional
+    nuts_sampler : {"nutpie", "pymc", "numpyro"}
+    target_accept : float, optional
+        By default 0.8; a run with divergences is repeated at 0.95, then at 0.99.
+    max_treedepth : int, optional
+        A draw takes at most 2 ** max_treedepth steps. The samplers' default is 10.
+    nuts : dict, optional
+        Further options of the chosen sampler, by its own names.
+    correct_bias : bool
+        Compare the posterior with the bias-corrected ML estimate.
+    progressbar : bool
+    **options
+        Passed to `as_graph`.
+
+    Warns
+    -----
+    BetaGraphWarning
+        On divergences, R-hat above 1.01, a bulk ESS under 400, or a posterior without a mode.
+    """
+    refuse_unknown(options, signature(fit).parameters)
+    settings = Settings(
+        draws, tune, chains, cores, nuts_sampler, target_accept, progressbar, max_treedepth, nuts
+    )
+    rng, data = _generator(random_seed), _model_in_context() if data is None else data
+    of_ml: dict[str, Any] = {"errors": errors, "correct_bias": correct_bias}
+    with interruptible(), showing(progressbar):
+        with without_full_collections():
+            if isinstance(data, pm.Model):
+                chosen = {"prior": prior, "formula": formula, "reciprocity": reciprocity or None}
+                _check_own_model(data, [*(k for k, x in chosen.items() if x is not None), *options])
+                problem = own_problem(data, **of_ml)
+            else:
+                check_prior(prior, formula)
+                ml = fit_ml(data, formula=formula, reciprocity=reciprocity, **of_ml, **options)
+                problem = built_in_problem(ml, prior)
+            sampler, has_mode = sampler_for(problem, settings)
+        result = _sample(problem, sampler, has_mode, rng)
+        with step("Checking the chains"):
+            notices = sampling_notices(result)
+    for notice in notices:
+        warn(notice)
+    return result
+
+
+def built_in_problem(ml: MLResult, prior: str | None) -> Problem:
+    """The built-in model of an ML result."""
+    with step("Building the model"):
+        settings = prior_settings(fitted(ml), prior)
+        model = build_model(settings, fitted(ml))
+        near = {model[name]: x for name, x in start_values(settings, fitted(ml)).items()}
+        space = Space(model, near)
+    return Problem(space, only_graph(model), ml, space.default, settings)
+
+
+def own_problem(model: Any, **options: Any) -> Problem:
+    """A user's model. The options are for its ML fit."""
+    with step("Matching the model to the ML estimate"):
+        observed, space = only_graph(model), Space(model)
+        return Problem(space, observed, *own_start(space, observed, **options), None)
+
+
+def sampler_for(problem: Problem, settings: Settings) -> tuple[Sampler, bool]:
+    """A sampler that is centred on the mode, or else on the start, and whether there is a mode."""
+    space, start, built_in = problem.space, problem.start, problem.prior is not None
+    with step("Compiling the model" + ", once for all tables" * built_in):
+        density = density_for(space, settings, built_in=built_in)
+    if not np.isfinite(density(start)[0]):
+        raise InputError(
+            "The model's log-density is not finite at the start that matches the ML estimate. "
+            "Check with model.debug() that a and b are positive and that the priors allow them."
+        )
+    with step("Finding the MAP"):
+        mode = find_mode(density, start) if built_in or not _has_funnel(space, density) else None
+        frame = mode or whitening_at(density, start)
+    curved = _is_curved(space.model, problem.observed, built_in)
+    frame = frame.diagonal() if curved else frame
+    return Sampler(space, density, frame, settings, low_rank=curved), mode is not None
+
+
+def _sample(
+    problem: Problem, sampler: Sampler, has_mode: bool, rng: np.random.Generator
+) -> FitResult:
+    model, settings = problem.space.model, sampler.settings
+    outputs, names = outputs_of(model, problem.observed, built_in=problem.prior is not None)
+    values = problem.space.outputs(list(outputs.values()))
+    at_centre = zip(outputs, values(sampler.frame.centre[None]), strict=True)
+    label = Labeller(model, problem.ml.graph, names, {name: x[0] for name, x in at_centre})
+    attrs = {"inference_library": settings.nuts_sampler, "tuning_steps": settings.tune}
+    return FitResult(
+        ml=problem.ml,
+        map=label.example if has_mode else label.example * np.nan,
+        idata=label.idata(*sampler.run(values, rng), attrs),
+        model=model,
+        prior=problem.prior,
+        _names=names,
+    )
+
+
+def _model_in_context() -> Any:
+    model = pm.Model.get_context(error_if_none=False)
+    if model is None:
+        raise InputError("Pass data or a model, or call fit() inside a `with model:` block.")
+    return model
+
+
+def _generator(seed: Any) -> np.random.Generator:
+    try:
+        return np.random.default_rng(seed)
+    except (TypeError, ValueError):
+        raise InputError(f"The seed {seed!r} must be a whole number, 0 or more.") from None
+
+
+def _check_own_model(model: Any, given: list[str]) -> None:
+    if given:
+        raise InputError(f"A model brings its own prior and data. Leave out {name_some(given)}.")
+    only_graph(model)
+    if not model.free_RVs:
+        raise InputError("The model has no free variable to sample. Give a and b priors.")
+    if model.discrete_value_vars:
+        raise InputError(
+            f"NUTS cannot sample the discrete {name_some(model.discrete_value_vars)}. "
+            "Use pm.sample(initvals=bg.ml_initvals()), which adds a step method for them."
+        )
+
+
+def _has_funnel(space: Space, density: LogpAndGradient) -> bool:
+    """Whether the density grows without bound as some prior's scale shrinks, its nodes with it."""
+    model = space.model
+    parents = set(ancestors([x for rv in space.rvs for x in rv.owner.inputs]))
+    for rv in parents.intersection(space.rvs):
+        if isinstance(model.rvs_to_transforms[rv], type(transforms.log)):
+            scales = (np.full(space.shapes[rv], scale) for scale in (1e-3, 1e-4))
+            wide, narrow = (density(space.initial_point({rv: s}))[0] for s in scales)
+            if np.isfinite(wide) and narrow > wide + 1:
+                return True
+    return False
+
+
+def _is_curved(model: Any, observed: Observed, built_in: bool) -> bool:
+    """Whether a parameter mixes several variables. Then the mode says little about the bulk."""
+    # The built-in offset is sampled in coordinates that straighten it.
+    offsets = [] if built_in or observed.offset is None else [observed.offset]
+    return any(
+        len(set(ancestors([parameter], blockers=model.free_RVs)).intersection(model.free_RVs)) > 1
+        for parameter in (observed.a, observed.b, *offsets)
+    )

@@ -1,0 +1,1 @@
+"""Saved fits: the NetCDF file and its versions."""

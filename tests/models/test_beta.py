@@ -1,0 +1,82 @@
+"""The shifted beta distribution, against SciPy and mpmath."""
+
+import mpmath
+import numpy as np
+import pytest
+from scipy import special, stats
+
+from pymc_betagraph.models.families.beta import ENDLESS, Law, from_log_odds, log_beta
+from pymc_betagraph.models.families.beta_tails import Observations, observations
+from pymc_betagraph.results.mixture import Mixture
+
+SHAPES = [(2.0, 4.0), (0.2, 0.6), (300.0, 200.0), (0.4, 1e5), (0.05, 0.05)]
+
+
+def law_of(a, b, offset, size=1, rho=None):
+    return Law(*(np.full((1, size), x) for x in (a, b, offset)), rho)
+
+
+def at_odds(odds):
+    return Observations(*from_log_odds(odds), *np.zeros((2, len(odds)), bool))
+
+
+def test_log_beta_keeps_its_digits():
+    a, b = np.meshgrid([0.01, 2.5, 99.0, 700.0], [0.3, 100.0, 1e4, 3e5, 1e12])
+    with mpmath.workdps(50):
+        exact = [float(mpmath.log(mpmath.beta(p, q))) for p, q in zip(a.flat, b.flat, strict=True)]
+    np.testing.assert_allclose(log_beta(a, b).ravel(), exact, rtol=1e-13, atol=1e-13)
+
+
+@pytest.mark.parametrize(("a", "b"), SHAPES)
+def test_the_odds_are_a_scaled_f_variable(a, b):
+    odds = stats.f(2 * a, 2 * b, scale=np.exp(-3.0) * a / b)
+    x = odds.ppf([0.1, 0.3, 0.5, 0.8])
+    law, seen = law_of(a, b, -3.0, 4), at_odds(np.log(x))
+    np.testing.assert_allclose(law.log_likelihood(seen)[0], odds.logpdf(x) + 2 * np.log1p(x), 1e-8)
+    np.testing.assert_allclose(law.tails(seen).lower[0], odds.logcdf(x), 1e-8)
+
+
+@pytest.mark.parametrize(("a", "b"), [*SHAPES, (2.0, ENDLESS), (ENDLESS, 2.0)])
+def test_log_odds_at_inverts_the_residual(a, b):
+    z = np.array([-12.0, -5.0, -1.0, 0.0, 0.3, 2.0, 5.0, 12.0])
+    law = law_of(a, b, np.log(b / a), len(z))
+    np.testing.assert_allclose(law.residuals(at_odds(law.log_odds_at(z[None])[0]))[0], z, atol=1e-7)
+
+
+@pytest.mark.parametrize(("a", "b"), SHAPES)
+@pytest.mark.parametrize("offset", [-6.0, 0.0, 2.0])
+def test_the_mean_equals_a_fine_sum(a, b, offset):
+    t = np.linspace(-600, 600, 240_001)
+    mass = special.softmax(a * special.log_expit(t) + b * special.log_expit(-t))
+    exact = mass @ special.expit(t + offset)
+    assert law_of(a, b, offset).mean()[0, 0] == pytest.approx(exact, rel=1e-3)
+
+
+def test_draws_have_their_margins_and_their_correlation():
+    size = 20_000
+    law, reverse = law_of(2.0, 4.0, -3.0, size, np.array([0.6])), np.arange(size)[::-1]
+    odds = law.random(np.random.default_rng(0), reverse)[0]
+    z = stats.norm.ppf(stats.beta.cdf(special.expit(odds + 3), 2, 4))
+    assert stats.kstest(z[: size // 2], "norm").pvalue > 0.01
+    assert stats.kstest(z[size // 2 :], "norm").pvalue > 0.01
+    assert np.corrcoef(z, z[reverse])[0, 1] == pytest.approx(0.6, abs=0.02)
+
+
+def test_an_edge_given_its_reverse_is_the_joint_over_the_reverse():
+    w, law = np.array([0.2, 0.5]), law_of(2.0, 4.0, 0.0, 2, np.array([0.7]))
+    z = stats.norm.ppf(stats.beta.cdf(w, 2, 4))
+    copula = (
+        stats.multivariate_normal(cov=[[1, 0.7], [0.7, 1]]).logpdf(z) - stats.norm.logpdf(z).sum()
+    )
+    found = law.pointwise(observations(w, (0.0, 0.0)), np.array([1, 0]))
+    np.testing.assert_allclose(found[0], stats.beta.logpdf(w, 2, 4) + copula)
+
+
+@pytest.mark.parametrize("prob", [1e-4, 0.025, 0.5, 0.975])
+@pytest.mark.parametrize("spread", [0.05, 1.0, 2.5])
+def test_a_mixture_has_its_quantile_where_the_mean_of_the_cdfs_says(prob, spread):
+    a, b, offset = spread * np.random.default_rng(1).standard_normal((3, 200, 30))
+    a, b = np.exp(a / 2), np.exp(2 + b / 2)
+    odds = Mixture(Law(a, b, offset)).quantile(prob)
+    reached = stats.beta.cdf(special.expit(odds - offset), a, b).mean(0)
+    np.testing.assert_allclose(stats.norm.ppf(reached), stats.norm.ppf(prob), atol=1e-3)

@@ -1,0 +1,147 @@
+"""The native log-density: it is the PyMC model's, and one serves every table."""
+
+import subprocess
+import sys
+
+import numpy as np
+import pandas as pd
+import pymc as pm
+import pytest
+from numba.core import event
+
+import pymc_betagraph as bg
+from pymc_betagraph.sampling.compiled import Compiled
+from pymc_betagraph.sampling.fit import built_in_problem
+from pymc_betagraph.sampling.geometry import whitening_at
+from pymc_betagraph.sampling.lifting import lift
+from pymc_betagraph.sampling.space import Space
+from tests.helpers import random_mask, simulated
+
+pytestmark = pytest.mark.filterwarnings("ignore::pymc_betagraph.BetaGraphWarning")
+
+MODELS = {
+    "weak": {},
+    "hierarchical": {"prior": "hierarchical"},
+    "gravity": {"formula": "log(distance)"},
+    "reciprocity": {"formula": "log(distance) + x", "reciprocity": True},
+    "censored": {"boundary": "censor", "limit": 0.2},
+    "censored gravity": {"formula": "x", "boundary": "censor", "limit": 0.2},
+}
+QUICK = ["weak", "hierarchical", "gravity"]
+
+
+def table(n, density, seed):
+    w = simulated("paper", n, seed, random_mask(n, density, seed))[2]
+    rows, cols = np.nonzero(w)
+    distance, x = np.random.default_rng(seed).lognormal(size=(2, len(rows)))
+    columns = {"source": rows, "target": cols, "weight": w[rows, cols]}
+    return pd.DataFrame(columns | {"distance": distance, "x": x})
+
+
+def problem(data, prior=None, **options):
+    return built_in_problem(bg.fit_ml(data, weight="weight", **options), prior)
+
+
+def fingerprint(space):
+    parameters = space.parameters()
+    return lift(*space.at_parameters([space.model.logp()], parameters), parameters).fingerprint
+
+
+@pytest.mark.parametrize("name", MODELS)
+def test_size_holes_and_values_leave_the_structure_as_it_is(name):
+    tables = table(9, 1, 0), table(40, 1, 1), table(31, 0.6, 2), table(140, 0.1, 3)
+    tables += (tables[1].query("source != 3"),)
+    assert len({fingerprint(problem(x, **MODELS[name]).space) for x in tables}) == 1
+
+
+def test_as_many_other_terms_share_a_structure_and_other_models_do_not():
+    data = table(12, 1, 0)
+    found = [fingerprint(problem(data, **options).space) for options in MODELS.values()]
+    assert len(set(found)) == len(MODELS)
+    assert fingerprint(problem(data, formula="x").space) == found[2]
+
+
+def test_formulas_of_two_terms_or_more_share_a_structure():
+    data, formulas = table(12, 1, 0), ["x + distance", "x * distance", "x * distance + log(x)"]
+    assert len({fingerprint(problem(data, formula=x).space) for x in formulas}) == 1
+
+
+def test_a_number_that_stays_in_the_graph_is_in_its_fingerprint():
+    def structure(power):
+        with pm.Model() as model:
+            pm.Potential("p", (pm.Flat("x", shape=3) ** power).sum())
+        return fingerprint(Space(model))
+
+    assert structure(2.0) != structure(-2.0) != structure(3.0) == structure(4.7)
+
+
+@pytest.mark.parametrize(
+    "name", [x if x in QUICK else pytest.param(x, marks=pytest.mark.slow) for x in MODELS]
+)
+def test_the_native_function_is_the_models_on_one_table_after_another(name):
+    for n, density in ((8, 1), (35, 0.9)):
+        space, _, _, start, _ = problem(table(n, density, n), **MODELS[name])
+        native, model = Compiled(space, built_in=True), space.model
+        x = start + np.random.default_rng(0).normal(0, 0.1, len(start))
+        point = {
+            model.rvs_to_values[rv].name: x[space.slices[rv]].reshape(shape)
+            for rv, shape in space.shapes.items()
+        }
+        value, gradient = native(x)
+        assert value == pytest.approx(model.compile_logp(mode="FAST_COMPILE")(point), rel=1e-9)
+        v = 1e-6 * np.random.default_rng(1).standard_normal(len(x))
+        assert gradient @ v == pytest.approx((native(x + v)[0] - native(x - v)[0]) / 2, rel=1e-5)
+
+        frame = whitening_at(native, start)
+        value, gradient = native(frame.to_x(x - start))
+        whitened = native.through(frame)(x - start)
+        assert whitened[0] == pytest.approx(value, rel=1e-12)
+        np.testing.assert_allclose(whitened[1], frame.stretch(frame.scale * gradient), atol=1e-8)
+        assert not np.isfinite(native(np.full(len(x), 800.0))[0])
+
+
+def test_a_further_table_compiles_nothing(austria_fit):
+    bg.fit(table(40, 1, 0), weight="weight", draws=5, tune=5, progressbar=False)
+    with event.install_recorder("numba:compile") as compiled:
+        bg.fit(table(47, 0.9, 1), weight="weight", draws=5, tune=5, progressbar=False)
+    assert not compiled.buffer
+
+
+@pytest.mark.slow
+def test_a_new_table_in_a_new_process_compiles_nothing(tmp_path):
+    options = [MODELS[name] for name in (*QUICK, "reciprocity")]
+    for k, (n, density) in enumerate([(30, 1), (37, 0.9)]):
+        table(n, density, k).to_csv(tmp_path / "table.csv", index=False)
+        code = f"""
+import pymc_betagraph as bg
+from numba.core import event
+file = {str(tmp_path / "table.csv")!r}
+graph = bg.read_graph(file, weight="weight", covariates=["distance", "x"])
+with event.install_recorder("numba:compile") as compiled:
+    for options in {options!r}:
+        bg.fit(graph, draws=5, tune=5, target_accept=0.8, progressbar=False, **options)
+functions = [e.data["dispatcher"].py_func for _, e in compiled.buffer]
+# ArviZ 0 compiles a variance of its own in every process.
+print(*(f.__qualname__ for f in functions if not str(f.__module__).startswith("arviz.")))
+"""
+        done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+        assert done.returncode == 0, done.stderr
+    assert done.stdout.split() == []
+
+
+def test_nutpies_public_entry_gives_the_same_draws(austria_fit, monkeypatch):
+    def changed(*_):
+        raise TypeError
+
+    monkeypatch.setattr("pymc_betagraph.compat.samplers._native_model", changed)
+    again = bg.fit(austria_fit.graph, random_seed=1, progressbar=False, cores=1)
+    np.testing.assert_array_equal(
+        again.idata["posterior"]["a"], austria_fit.idata["posterior"]["a"]
+    )
+
+
+def test_nutpie_gets_native_code_so_that_its_chains_run_side_by_side(austria_fit):
+    space, _, _, start, _ = built_in_problem(austria_fit.ml, None)
+    density = Compiled(space, built_in=True)
+    whitened = density.through(whitening_at(density, start))
+    assert whitened.for_nutpie().compiled_logp_func.address == density.native.address
