@@ -9,7 +9,7 @@ import unicodedata
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from tempfile import TemporaryDirectory
+from secrets import token_hex
 
 from pymc_betagraph.errors import InputError, warn
 
@@ -54,8 +54,8 @@ def whole_file(path: str | os.PathLike[str], overwrite: bool | None = None) -> I
     existed = target.exists()
     if existed and overwrite is False:
         raise InputError(f"{str(given)!r} exists. Choose another name, or pass overwrite=True.")
-    with TemporaryDirectory(dir=target.parent, prefix=".partial-") as folder:
-        scratch = Path(folder) / given.name
+    with _scratch_folder(target.parent) as folder:
+        scratch = folder / given.name
         yield scratch
         if existed:
             _copy_permissions(target, scratch)
@@ -74,11 +74,36 @@ def writable_file(path: str | os.PathLike[str]) -> Path:
         problem = "it is not a regular file"
     elif not target.parent.is_dir():
         problem = "its folder does not exist"
-    elif not os.access(target.parent, os.W_OK):
+    elif not is_writable(target.parent):
         problem = "its folder is not writable"
     else:
         return target
     raise InputError(f"Cannot write {str(given)!r}: {problem}. Choose another path.")
+
+
+def is_writable(folder: Path) -> bool:
+    """Whether a folder takes new entries. Only trying tells: on Windows `os.access` says yes."""
+    try:
+        with _scratch_folder(folder):
+            return True
+    except OSError:
+        return False
+
+
+@contextmanager
+def _scratch_folder(parent: Path) -> Iterator[Path]:
+    """A new folder in `parent`, which is removed afterwards.
+
+    `tempfile` would make it private, and on Windows a file made there stays private when it is
+    moved out. There `tempfile` also retries without end in a folder that is read-only.
+    """
+    folder = parent / f".partial-{token_hex(6)}"
+    # Elsewhere a file does not take its folder's permissions, so the draft can stay private.
+    folder.mkdir(mode=0o777 if sys.platform == "win32" else 0o700)
+    try:
+        yield folder
+    finally:
+        shutil.rmtree(folder, ignore_errors=True)
 
 
 def _copy_permissions(old: Path, new: Path) -> None:

@@ -1,5 +1,6 @@
 import os
 import stat
+from types import SimpleNamespace
 
 import pytest
 
@@ -47,3 +48,31 @@ def test_only_a_regular_file_is_replaced(tmp_path):
         with pytest.raises(bg.InputError, match=problem):
             write(tmp_path / name, "text")
     assert (tmp_path / "pipe").is_fifo()
+
+
+def test_a_folder_that_refuses_entries_is_an_error_whatever_access_says(tmp_path, monkeypatch):
+    """As on Windows, where `os.access` calls every folder writable."""
+    attempts = []
+
+    def refuse(path, *_, **__):
+        attempts.append(path)
+        raise PermissionError(13, "Access is denied")
+
+    monkeypatch.setattr(os, "access", lambda *_, **__: True)
+    monkeypatch.setattr(os, "mkdir", refuse)
+    with pytest.raises(bg.InputError, match="its folder is not writable"):
+        write(tmp_path / "table.csv", "text")
+    assert len(attempts) == 1
+
+
+@pytest.mark.parametrize(("platform", "private"), [("win32", False), ("linux", True)])
+def test_a_draft_is_private_only_where_the_file_will_not_inherit_that(
+    tmp_path, monkeypatch, platform, private
+):
+    """Windows makes a folder private for the mode 0o700 alone, and its files inherit that."""
+    modes, make = [], os.mkdir
+    monkeypatch.setattr(os, "mkdir", lambda path, mode: (modes.append(mode), make(path, mode)))
+    monkeypatch.setattr("pymc_betagraph.output.sys", SimpleNamespace(platform=platform))
+    write(tmp_path / "table.csv", "text")
+    assert {mode == 0o700 for mode in modes} == {private}
+    assert [path.name for path in tmp_path.iterdir()] == ["table.csv"]

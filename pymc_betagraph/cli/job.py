@@ -16,7 +16,7 @@ from pymc_betagraph.cli.console import Voice, speaking
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import describe_size
 from pymc_betagraph.ml.fitting import reading_options
-from pymc_betagraph.output import whole_file, writable_file
+from pymc_betagraph.output import is_writable, whole_file, writable_file
 from pymc_betagraph.progress import step
 from pymc_betagraph.results.ml import check_prob
 from pymc_betagraph.views.words import in_words
@@ -70,7 +70,7 @@ class Job:
         if self.out is not None:
             out = self.out.expanduser().absolute()
             nearest = next(path for path in (out, *out.parents) if os.path.lexists(path))
-            if not (nearest.is_dir() and os.access(nearest, os.W_OK)):
+            if not (nearest.is_dir() and is_writable(nearest)):
                 raise InputError(f"{str(nearest)!r} is not a writable folder. Change --out.")
             for name in self._files if nearest == out else ():
                 writable_file(out / name)
