@@ -1,189 +1,221 @@
-"""A formula as data: checked against a short grammar, and only then evaluated by formulaic."""
+"""A formula as data: checked against a short grammar, and never run as code.
+
+formulaic parses it, and turns factors into columns. The factors' values come from `Evaluator`.
+"""
 
 from __future__ import annotations
 
 import ast
+import math
 import re
+import unicodedata
 import warnings
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Collection, Iterator
+from contextlib import contextmanager
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pymc_betagraph.errors import InputError
+from pymc_betagraph.design import algebra
+from pymc_betagraph.design.expression import Evaluator, NotFiniteError, width
+from pymc_betagraph.design.grammar import ELEMENTWISE, RefusedError, variables
+from pymc_betagraph.design.quoting import Quotes
+from pymc_betagraph.design.transforms import State, UnseenLevelError
+from pymc_betagraph.errors import InputError, warn
 from pymc_betagraph.graph.covariates import Columns
-from pymc_betagraph.numerics.jit import Floats
+from pymc_betagraph.numerics.jit import Bools, Floats
 
-_NUMPY = ("log", "log2", "log10", "log1p", "exp", "sqrt", "abs", "minimum", "maximum")
-_FORMULAIC = ("I", "C", "center", "scale", "poly", "bs", "cr")
-FUNCTIONS = (*_NUMPY, *_FORMULAIC)
-_KEYWORDS = {"df", "degree", "knots", "levels", "raw", "constraints", "extrapolation"}
-_KEYWORDS |= {"lower_bound", "upper_bound"}
-_ARITHMETIC = ast.Add | ast.Sub | ast.Mult | ast.Div | ast.Pow | ast.Mod | ast.FloorDiv
-_LOGIC = ast.BitAnd | ast.BitOr
-_COMPARISONS = ast.Eq | ast.NotEq | ast.Lt | ast.LtE | ast.Gt | ast.GtE
+INTERCEPT = "Intercept"
+# Bounds on the work that a formula can ask for: characters, columns, and columns times edges.
+_LONGEST, MOST_COLUMNS, _MOST_CELLS = 2_000, 5_000, 500_000_000
+_NUMPY_PREFIX = re.compile(
+    rf"""(`[^`]+`|"[^"]*"|'[^']*')|\b(?:np|numpy)\.(?=(?:{"|".join(ELEMENTWISE)})\b)"""
+)
 
-_QUOTED = re.compile(r"""`[^`]+`|"[^"]*"|'[^']*'""")
-_PLACEHOLDER = re.compile(r"_quoted\d+_")
-# Bounds on the work that a formula can ask for.
-_LONGEST, _HIGHEST_POWER, _MOST_TERMS = 2_000, 6, 500
+
+class Evaluated(NamedTuple):
+    """The columns' names and their values by column and pair, without the intercept.
+
+    `outside` marks, for each spline, the pairs that lie beyond its range. Their values are NaN.
+    """
+
+    names: list[str]
+    values: Floats
+    outside: dict[str, Bools]
 
 
 class Formula:
-    """A checked formula. Once it has seen the edges, it keeps their knots, centres and levels."""
+    """A checked formula. Once it has seen the edges, it keeps their knots, centres and levels.
 
-    def __init__(self, text: object) -> None:
+    `legacy` is for a fit that was saved before formulas were checked for their meaning. It reads
+    the formula as it was fitted, and warns where a new fit would be refused or would differ.
+    """
+
+    def __init__(self, text: object, *, legacy: bool = False) -> None:
         if not isinstance(text, str) or not 0 < len(text.strip()) <= _LONGEST:
             raise InputError(
                 f"The formula must be text of up to {_LONGEST:,} characters, such as "
                 '"log(distance) + border", or "1" for no covariate.'
             )
-        self.text = text
-        # formulaic pastes quoted text into code that it runs, so it only ever sees placeholders.
-        self._quoted: dict[str, str] = {}
-        self._safe = " ".join(_QUOTED.sub(self._hide, text).split())
+        self.text, self.legacy = text, legacy
+        self._quotes, self._doubts = Quotes(), set[str]()
+        self._states: dict[str, State] = {}
         self._spec: Any = None
-        self._variables = dict.fromkeys(self._check())
+        with self._refusing():
+            self._terms, self._nestings = self._expand()
+            used = (factor for term in self._terms for factor in algebra.covariate_factors(term))
+            self._factors = {factor: _tree(factor) for factor in dict.fromkeys(used)}
+            found = (variables(tree, self._quotes.is_text) for tree in self._factors.values())
+            self._covariates = {x: self._quotes.reveal(x) for names in found for x in names}
 
     @property
     def names(self) -> tuple[str, ...]:
         """The covariates that the formula uses."""
-        return tuple(dict.fromkeys(map(self._covariate, self._variables)))
+        return tuple(dict.fromkeys(self._covariates.values()))
 
-    def evaluate(self, columns: Columns, size: int) -> tuple[list[str], Floats]:
-        """The terms' names, and their values by term and pair, without the intercept."""
-        from formulaic import Formula as Parsed
-        from formulaic.errors import DataMismatchWarning, FormulaicError
+    def match_names(self, known: Collection[str]) -> None:
+        """Let a name stand for the one covariate that Unicode counts as the same, as µ does μ."""
+        for variable, name in self._covariates.items():
+            same = [x for x in known if _normal(x) == _normal(name)]
+            if name not in known and len(same) == 1:
+                self._covariates[variable] = same[0]
 
-        values = {name: columns[self._covariate(name)] for name in self._variables}
-        series = {name: pd.Series(x, dtype=x.dtype, copy=False) for name, x in values.items()}
-        data = pd.DataFrame(series, index=pd.RangeIndex(size), copy=False)
-        context: dict[str, Any] = {name: getattr(np, name) for name in _NUMPY}
-        context |= {key: text[1:-1] for key, text in self._quoted.items() if text[0] != "`"}
-        try:
-            with warnings.catch_warnings(), np.errstate(all="ignore"):
-                warnings.simplefilter("ignore")
-                warnings.simplefilter("error", DataMismatchWarning)
-                matrix = (self._spec or Parsed(self._safe)).get_model_matrix(
-                    data, context=context, output="numpy", na_action="ignore"
-                )
-                terms = np.array(np.asarray(matrix).T[1:], dtype=float, order="C")
-        except DataMismatchWarning as mismatch:
-            levels = re.search(r"\{(.*)\}", str(mismatch), re.DOTALL)
-            unseen = re.sub(r"np\.\w+\((.*?)\)", r"\1", levels[1]) if levels else "given"
-            raise InputError(
-                f"The fit of {self.text!r} never saw the level {unseen}. Use a level that occurs "
-                "on the fitted edges."
-            ) from None
-        except (FormulaicError, ValueError, TypeError) as error:
-            raise self._refusal(f"it cannot be evaluated. {error}") from None
-        self._spec = matrix.model_spec
-        names = [re.sub(r"\.0\]", "]", name) for name in self._spec.column_names[1:]]
-        return [self._reveal(name) for name in names], terms
+    def evaluate(self, columns: Columns, size: int) -> Evaluated:
+        """The formula's columns on `size` pairs. The first call must be on the fitted edges."""
+        named = {variable: columns[name] for variable, name in self._covariates.items()}
+        named |= {key: np.array(text, dtype=object) for key, text in self._quotes.texts.items()}
+        evaluator = Evaluator(named, size, self._states, self._doubt, sums_are_or=self.legacy)
+        with self._refusing(), np.errstate(all="ignore"):
+            factors = {text: evaluator.factor(tree) for text, tree in self._factors.items()}
+            if self._spec is None:
+                self._check_fitted(factors, size)
+            names, values = self._encode(factors, size)
+        for beyond in evaluator.outside.values():
+            values[:, beyond] = np.nan
+        outside = {self._quotes.reveal(text): hit for text, hit in evaluator.outside.items()}
+        return Evaluated(names, values, outside)
 
-    def _hide(self, match: re.Match[str]) -> str:
-        known = {text: key for key, text in self._quoted.items()}
-        key = known.get(match[0], f"_quoted{len(known)}_")
-        self._quoted[key] = match[0]
-        return f" {key} "
+    def remedy(self, column: str) -> str:
+        """What to do about a column that the other columns make redundant, as a sentence."""
+        for text, tree in self._factors.items():
+            match tree:
+                case ast.Call(func=ast.Name(id="cr")) if (
+                    f"{self._quotes.reveal(text)}[" in column and "constraints=" not in text
+                ):
+                    knots = "knots=" in text
+                    size = "" if knots else f", df={len(self._states[text]['knots']) - 1}"
+                    kept = [k for k in tree.keywords if k.arg != "df"]
+                    parts = ", ".join(map(ast.unparse, [tree.args[0], *kept]))
+                    better = f"cr({parts}{size}, constraints='center')"
+                    return (
+                        "The columns of cr() add up to a constant, so one is spare and the curve "
+                        f"stands. {self._quotes.reveal(better, as_typed=True)} fits the same curve "
+                        "without it."
+                    )
+        if "]" in column and column not in map(self._quotes.reveal, self._factors):
+            return "The term's other columns stand; merge levels or lower df to be rid of it."
+        return "Leave it out of the formula."
 
-    def _reveal(self, text: str) -> str:
-        return _PLACEHOLDER.sub(lambda key: self._quoted.get(key[0], key[0]).strip("`"), text)
-
-    def _covariate(self, name: str) -> str:
-        return self._quoted[name][1:-1] if name in self._quoted else name
-
-    def _refusal(self, reason: str) -> InputError:
-        reason = self._reveal(reason).rstrip(".")
-        return InputError(f"The formula {self.text!r} is refused: {reason}.")
-
-    def _check(self) -> Iterator[str]:
-        """Refuse all that is outside the grammar, and yield the variables."""
-        from formulaic import Formula as Parsed
+    def _expand(self) -> algebra.Expansion:
         from formulaic.errors import FormulaicError
 
-        self._safe = re.sub(rf"\b(?:np|numpy)\.(?=(?:{'|'.join(_NUMPY)})\b)", "", self._safe)
-        if stray := re.search(r"""["'`\\#]""", self._safe):
-            raise self._refusal(f"it has a stray {stray[0]}. Close each quote")
-        if re.match(r"[^({]*~", self._safe):
-            raise self._refusal("it has a ~. Give only the terms: the weights are the response")
-        powers = re.findall(r"\)\s*(?:\*\*|\^)\s*(\d+)", self._safe)
-        if max(map(int, powers), default=0) > _HIGHEST_POWER:
-            raise self._refusal(f"it raises a bracket to a power above {_HIGHEST_POWER}")
+        safe = self._quotes.hide(_NUMPY_PREFIX.sub(lambda found: found[1] or "", self.text))
+        if stray := re.search(r"""["'`\\#]""", safe):
+            raise RefusedError(f"it has a stray {stray[0]}. Close each quote")
+        if re.match(r"[^({]*~", safe):
+            raise RefusedError("it has a ~. Give only the terms: the weights are the response")
         try:
             with warnings.catch_warnings():
-                warnings.simplefilter("ignore")
-                terms: Any = Parsed(self._safe)
-        except (FormulaicError, SyntaxError, ValueError, RecursionError) as error:
+                warnings.simplefilter("ignore", SyntaxWarning)
+                return algebra.expand(safe, self._doubt)
+        except (FormulaicError, SyntaxError, ValueError) as error:
             problem = str(error).partition("\n")[0].rstrip(".")
-            raise self._refusal(f"it cannot be read ({problem})") from None
-        if type(terms).__name__ != "SimpleFormula":
-            raise self._refusal("it has parts. Leave out | and ~: node effects are always fitted")
-        if not terms or str(terms[0]) != "1":
-            raise self._refusal("the model needs its intercept. Leave out the 0 or the -1")
-        for term in list(terms)[1:]:
-            for factor in term.factors:
-                if factor.eval_method.value == "lookup":
-                    yield from self._walk(ast.Name(factor.expr))
-                else:
-                    yield from self._walk(ast.parse(factor.expr, mode="eval").body)
+            advice = ". Put arithmetic and comparisons inside I(...)" * (
+                "operator" in problem.lower()
+            )
+            raise RefusedError(f"it cannot be read ({problem}){advice}") from None
 
-    def _walk(self, node: ast.AST, argument: bool = False) -> Iterator[str]:
-        """Text and lists may stand only in comparisons and as keyword arguments."""
-        parts: list[ast.AST] = []
-        match node:
-            case ast.Name(id=name) if self._quoted.get(name, "`")[0] == "`":
-                yield name
-            case ast.Name() if argument:
-                pass
-            case ast.Constant(value=int() | float()):
-                pass
-            case ast.List() | ast.Tuple() if argument:
-                parts = list(node.elts)
-            case ast.UnaryOp(op=ast.USub() | ast.UAdd() | ast.Invert()):
-                parts, argument = [node.operand], False
-            case ast.BinOp() if isinstance(node.op, _ARITHMETIC | _LOGIC) and not _is_tower(node):
-                parts, argument = [node.left, node.right], False
-            case ast.Compare(ops=[op]) if isinstance(op, _COMPARISONS):
-                parts, argument = [node.left, *node.comparators], True
-            case ast.Call(func=ast.Name(id=name)) if name in FUNCTIONS and _is_plain(node):
-                parts, argument = list(node.args), False
-                for keyword in node.keywords:
-                    yield from self._walk(keyword.value, argument=True)
-            case _:
-                raise self._refusal(
-                    f"{ast.unparse(node)} is not allowed. A formula may hold covariates, numbers, "
-                    f"arithmetic, comparisons and the functions {', '.join(FUNCTIONS)}"
-                )
-        for part in parts:
-            yield from self._walk(part, argument)
+    def _check_fitted(self, factors: dict[str, Any], size: int) -> None:
+        """What can only be told once the factors have values."""
+        widths = {text: width(value) for text, value in factors.items()}
+        counts = [math.prod(widths.get(factor, 1) for factor in term) for term in self._terms]
+        if sum(counts) > (most := min(MOST_COLUMNS, _MOST_CELLS // max(size, 1))):
+            raise RefusedError(
+                f"it makes {sum(counts):,} columns, and the limit for {size:,} edges is {most:,}. "
+                f"The widest term is {':'.join(self._terms[np.argmax(counts)])}"
+            )
+        for parents, nested in self._nestings:
+            outer = [factors[x] for term in parents for x in term if x in factors]
+            if not any(isinstance(x, pd.Series) or np.isin(x, (0, 1)).all() for x in outer):
+                self._doubt(algebra.nesting_is_not_division(parents, nested))
+
+    def _encode(self, factors: dict[str, Any], size: int) -> tuple[list[str], Floats]:
+        """Have formulaic choose the base levels and multiply the factors, which it looks up."""
+        from formulaic import Formula as Terms
+        from formulaic.parser.types import Factor, Term
+
+        def factor(text: str) -> Any:
+            method = "literal" if algebra.is_number(text) else "lookup"
+            return Factor(self._quotes.reveal(text), eval_method=method)
+
+        context = {self._quotes.reveal(text): value for text, value in factors.items()}
+        spec = self._spec or Terms([Term(map(factor, x)) for x in [("1",), *self._terms]])
+        matrix = spec.get_model_matrix(
+            pd.DataFrame(index=pd.RangeIndex(size)),
+            context=context,
+            output="numpy",
+            na_action="ignore",
+        )
+        self._spec, names = matrix.model_spec, list(matrix.model_spec.column_names[1:])
+        if len(context) < len(factors) or len({INTERCEPT, *names}) <= len(names):
+            raise RefusedError("two of its terms would have the same name. Rename a covariate")
+        if self.legacy:
+            names = [name.replace(".0]", "]") for name in names]
+        return names, np.array(np.asarray(matrix).T[1:], dtype=float, order="C")
+
+    def _doubt(self, reason: str) -> None:
+        if not self.legacy:
+            raise RefusedError(reason)
+        if reason not in self._doubts:
+            self._doubts.add(reason)
+            warn(self._sentence("of this saved fit may not say what was meant", reason))
+
+    def _sentence(self, verdict: str, reason: str) -> str:
+        reason = self._quotes.reveal(reason, as_typed=True).rstrip(".")
+        return f"The formula {self.text!r} {verdict}: {reason}."
+
+    @contextmanager
+    def _refusing(self) -> Iterator[None]:
+        """Word the errors from within, with the formula's own spelling for the placeholders."""
+        try:
+            yield
+        except RefusedError as error:
+            raise InputError(self._sentence("is refused", str(error))) from None
+        except RecursionError:
+            raise InputError(self._sentence("is refused", "it is nested too deeply")) from None
+        except UnseenLevelError as error:
+            raise InputError(
+                f"The fit of {self.text!r} never saw the level {self._quotes.reveal(str(error))}. "
+                "Use a level that occurs on the fitted edges."
+            ) from None
+        except NotFiniteError as error:
+            raise NotFiniteError(self._quotes.reveal(error.term), error.values) from None
 
 
-def _is_tower(node: ast.BinOp) -> bool:
-    """Whether Python would raise whole numbers to a power that takes for ever."""
-    inside = list(ast.walk(node))
-    if not isinstance(node.op, ast.Pow) or any(isinstance(x, ast.Name) for x in inside):
-        return False
-    exponent = node.right.operand if isinstance(node.right, ast.UnaryOp) else node.right
-    small = isinstance(exponent, ast.Constant) and _is_number(exponent.value, 308)
-    return not small or sum(isinstance(x, ast.Pow) for x in inside) > 1
+def _tree(factor: str) -> ast.expr:
+    """A bare name, such as `2nd`, need not be one that Python would take."""
+    if re.fullmatch(r"[\w.]+", factor):
+        return ast.Name(factor)
+    return ast.parse(factor, mode="eval").body
 
 
-def _is_number(value: object, most: float) -> bool:
-    return isinstance(value, int | float) and value <= most
-
-
-def _is_plain(call: ast.Call) -> bool:
-    """Whether a call has known keywords, no output array, and a modest number of columns."""
-    name = call.func.id  # type: ignore[attr-defined]
-    if name in _NUMPY:
-        return len(call.args) == 1 + (name in ("minimum", "maximum")) and not call.keywords
-    sizes = [*call.args[1:], *(k.value for k in call.keywords if k.arg in ("df", "degree"))]
-    modest = (isinstance(x, ast.Constant) and _is_number(x.value, _MOST_TERMS) for x in sizes)
-    return all(modest) and all(keyword.arg in _KEYWORDS for keyword in call.keywords)
+def _normal(name: str) -> str:
+    return unicodedata.normalize("NFKC", name)
 
 
 def formula_names(text: str) -> tuple[str, ...]:
-    """The covariates that a formula uses."""
-    return Formula(text).names
+    """The columns that a formula may use: its covariates, in each of Unicode's spellings."""
+    names, forms = Formula(text).names, ("NFC", "NFD", "NFKC")
+    spellings = (unicodedata.normalize(form, name) for name in names for form in forms)  # type: ignore[arg-type]
+    return tuple(dict.fromkeys([*names, *spellings]))

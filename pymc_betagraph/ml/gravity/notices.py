@@ -27,8 +27,8 @@ def ml_notices(design: Design, maximum: Point) -> list[str]:
     if (collinear := ~structure.kept & ~design.absorbed).any():
         notices.append(
             f"ML has no coefficient for {name_some(terms[collinear])}: on the measured edges it is "
-            "collinear with earlier terms and the node effects, which carry its effect. Leave it "
-            "out of the formula."
+            "collinear with earlier terms and the node effects, which carry its effect. "
+            + " ".join(dict.fromkeys(map(design.formula.remedy, terms[collinear])))
         )
     if left := np.count_nonzero(~structure.used):
         notices.append(
