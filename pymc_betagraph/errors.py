@@ -58,6 +58,11 @@ def name_some(names: Sequence[Any], most: int = 8) -> str:
     return shown if len(names) <= most else f"{shown} and {len(names) - most:,} more"
 
 
+def several(count: int, noun: str) -> str:
+    """A count with its noun: "1 pair", "1,200 pairs"."""
+    return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
 def check_choice(name: str, value: object, choices: Sequence[object]) -> None:
     """Raise `InputError` unless an option has one of its allowed values."""
     if value not in choices:

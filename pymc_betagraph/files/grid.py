@@ -10,11 +10,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_betagraph.errors import InputError
+from pymc_betagraph.errors import InputError, several
 from pymc_betagraph.graph import limits
 from pymc_betagraph.numerics.jit import Floats, Ints
 from pymc_betagraph.tables.cells import as_series
-from pymc_betagraph.tables.notes import several
 from pymc_betagraph.tables.numbers import EMPTY, NumberReader, as_arrow, classify
 from pymc_betagraph.tables.options import flag
 

@@ -10,11 +10,12 @@ from pymc_betagraph.files.formats import read_records, read_table
 from pymc_betagraph.files.unpack import open_file
 from pymc_betagraph.graph.graph import Graph, graph_from_statistics
 from pymc_betagraph.graph.statistics import Statistics
-from pymc_betagraph.tables.assemble import table_graph, with_warnings
+from pymc_betagraph.tables.assemble import convert_graph, table_graph, with_warnings
 from pymc_betagraph.tables.attach import with_nodes, with_pairs
 from pymc_betagraph.tables.convert import as_frame, as_table, is_a
 from pymc_betagraph.tables.options import FILE_OPTIONS, Keywords, ReadOptions, takes_options
-from pymc_betagraph.tables.own import needs_weights
+from pymc_betagraph.tables.own import covariates_need_weights
+from pymc_betagraph.tables.panel import with_period_covariate, without_lone_period
 from pymc_betagraph.tables.records import PairList, Records
 
 
@@ -38,7 +39,7 @@ def read_graph(file: Any, **options: Unpack[Keywords]) -> Graph:
     settings = ReadOptions.of(options)
     with open_file(file) as opened:
         graph = table_graph(read_table(opened, settings), settings)
-    return _finish(graph, settings)
+    return without_lone_period(_finish(graph, settings))
 
 
 @takes_options
@@ -51,7 +52,8 @@ def as_graph(data: Any, *, edges: Any = None, **options: Unpack[Keywords]) -> Gr
         A NumPy array (also masked, memory-mapped or a stack of matrices), a pandas, Polars or
         Arrow table, an xarray `DataArray`, a SciPy sparse matrix, a directed NetworkX graph, a
         Dask array or DataFrame, or `Statistics`. A `Graph` is returned as it is, or with the
-        covariates in `pairs` and `nodes` added.
+        covariates in `pairs` and `nodes` added. `boundary` converts it between shares ("exclude")
+        and the table's own units ("keep").
     edges
         For a dense matrix, a mask of the same shape: True for each cell that counts.
     **options
@@ -67,16 +69,19 @@ def as_graph(data: Any, *, edges: Any = None, **options: Unpack[Keywords]) -> Gr
     settings = ReadOptions.of(options)
     if isinstance(data, Graph | Statistics):
         what = f"a {type(data).__name__}, whose weights are already read and scaled"
-        allowed = ["pairs", "nodes"]
+        graph = data if isinstance(data, Graph) else graph_from_statistics(data)
+        graph, allowed = convert_graph(graph, settings, options.keys())
+        allowed += ["pairs", "nodes"]
         allowed += ["similar_labels"] if {*allowed} & {*settings.given} else []
         settings.refuse(what, *(name for name in settings.given if name not in allowed))
         if edges is not None:
             raise InputError(f"edges= masks a dense matrix. It does not apply to {what}.")
-        return _finish(data if isinstance(data, Graph) else graph_from_statistics(data), settings)
+        return _finish(graph, settings)
     if _is_file(data):
         raise InputError("as_graph takes data that are in memory. For a file, use read_graph.")
     settings.refuse("data that are not in a file", *FILE_OPTIONS)
-    return _finish(table_graph(as_table(data, settings), settings, edges), settings)
+    graph = table_graph(as_table(data, settings), settings, edges)
+    return without_lone_period(_finish(graph, settings))
 
 
 def read_pair_list(source: Any, graph: Graph) -> PairList:
@@ -88,9 +93,9 @@ def _finish(graph: Graph, options: ReadOptions) -> Graph:
     for role, attach in (("pairs", with_pairs), ("nodes", with_nodes)):
         if (source := getattr(options, role)) is not None:
             if not graph.has_weights:
-                raise needs_weights(role)
+                raise covariates_need_weights([role])
             graph = attach(graph, _records(source, role, options), options)
-    return with_warnings(graph)
+    return with_warnings(with_period_covariate(graph, options))
 
 
 def _records(source: Any, role: str, options: ReadOptions) -> Records:

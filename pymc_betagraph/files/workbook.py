@@ -9,13 +9,12 @@ from typing import Any
 import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
-from pymc_betagraph.errors import InputError, name_some
+from pymc_betagraph.errors import InputError, name_some, several
 from pymc_betagraph.files.display import Display, read_display
 from pymc_betagraph.files.grid import Grid, check_cells
 from pymc_betagraph.files.unpack import Opened, check_unpacked
 from pymc_betagraph.numerics.jit import Ints
 from pymc_betagraph.tables.labels import as_text, fold, texts
-from pymc_betagraph.tables.notes import several
 from pymc_betagraph.tables.numbers import EMPTY, NUMBER
 from pymc_betagraph.tables.options import flag
 

@@ -3,15 +3,23 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from pymc_betagraph.errors import InputError
-from pymc_betagraph.graph.covariates import Columns, CovariateTables, locate_pairs, take
-from pymc_betagraph.graph.statistics import Statistics
+from pymc_betagraph.errors import InputError, several
+from pymc_betagraph.graph.covariates import (
+    Columns,
+    CovariateTables,
+    dates_as_days,
+    locate_cells,
+    locate_pairs,
+)
+from pymc_betagraph.graph.omitted import Omitted
+from pymc_betagraph.graph.periods import Periods
+from pymc_betagraph.graph.statistics import Degrees, Statistics
 from pymc_betagraph.numerics.edges import Censored, EdgeSet
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 
@@ -19,7 +27,7 @@ from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 class EdgeList(NamedTuple):
     """Each observation's sender and receiver, by position, and its weight.
 
-    The order is by sender, then receiver. A censored weight stands as exactly 0 or 1.
+    The order is by sender, then receiver, then period. A censored weight stands as exactly 0 or 1.
     """
 
     rows: Ints
@@ -35,7 +43,7 @@ class EdgeList(NamedTuple):
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
 class Graph:
-    """Labelled edges with weights between 0 and 1. Make one with `read_graph` or `as_graph`.
+    """Labelled edges with their weights. Make one with `read_graph` or `as_graph`.
 
     Attributes
     ----------
@@ -44,7 +52,10 @@ class Graph:
     bipartite : bool
         Whether senders and receivers are different sets. If not, both list every node.
     divisor : float
-        What the weights were divided by.
+        What the weights were divided by, to lie between 0 and 1.
+    own_units : bool
+        Whether the weights are instead the table's own numbers, zeros included, as
+        ``boundary="keep"`` reads them. Then `statistics` has the edge set, but no R and C.
     limits : tuple of float
         Censoring: a weight within ``limits[0]`` of 0 is recorded as 0, and one within
         ``limits[1]`` of 1 as 1. A limit of 0 means that that end is not censored.
@@ -58,10 +69,15 @@ class Graph:
     _edge_list: EdgeList | None = None
     bipartite: bool = False
     divisor: float = 1.0
+    own_units: bool = False
     limits: tuple[float, float] = (0.0, 0.0)
     notes: tuple[str, ...] = ()
     covariates: Columns = field(default_factory=dict)
     _tables: CovariateTables = field(default_factory=CovariateTables)
+    # A panel's periods, and each edge's time among them.
+    _periods: Periods | None = None
+    _times: Ints | None = None
+    _omitted: Omitted = field(default_factory=Omitted)
     # What the edge list called its senders, receivers and weights, and its other columns.
     _column_names: tuple[str | None, str | None, str | None] = (None, None, None)
     _unused_columns: tuple[str, ...] = ()
@@ -77,6 +93,11 @@ class Graph:
         return self.statistics.receivers
 
     @property
+    def periods(self) -> pd.Index | None:
+        """The observed periods of a panel, in order, and None for any other graph."""
+        return None if self._periods is None else self._periods.labels
+
+    @property
     def n_edges(self) -> int:
         """The number of pairs in the likelihood, with repeats and censored pairs."""
         return self.statistics.n_edges
@@ -87,10 +108,11 @@ class Graph:
         return self._edge_list is not None
 
     def to_pandas(self) -> pd.DataFrame:
-        """The edge list: columns `sender`, `receiver`, `weight` (scaled) and any covariates."""
+        """The edges: `period` in a panel, `sender`, `receiver`, `weight` and any covariates."""
         weights = edge_list(self, "to_pandas").weights
-        columns = {"weight": weights, **self.covariates}
-        return pd.DataFrame(columns, index=edge_index(self)).reset_index()
+        index, columns = edge_index(self), {"weight": weights, **self.covariates}
+        names = [name for name in columns if name not in index.names]
+        return pd.DataFrame(columns, index, names).reset_index()
 
     def to_networkx(self) -> Any:
         """A `networkx.DiGraph` of the scaled weights, or a `MultiDiGraph` if pairs repeat."""
@@ -114,10 +136,11 @@ class Graph:
 
 
 def describe_size(graph: Graph) -> str:
-    """Say how many nodes and edges there are."""
+    """Say how many nodes, periods and edges there are."""
     n, m = len(graph.senders), len(graph.receivers)
     nodes = f"{n:,} senders, {m:,} receivers" if graph.bipartite else f"{n:,} nodes"
-    return f"{nodes}, {graph.n_edges:,} edges"
+    periods = "" if graph.periods is None else f", {several(len(graph.periods), 'period')}"
+    return f"{nodes}{periods}, {graph.n_edges:,} edges"
 
 
 def edge_list(graph: Graph, purpose: str) -> EdgeList:
@@ -131,29 +154,106 @@ def edge_list(graph: Graph, purpose: str) -> EdgeList:
     return graph._edge_list
 
 
+def edge_times(graph: Graph) -> Ints | None:
+    """Each edge's number of steps from a panel's first period, and None for any other graph."""
+    return graph._times
+
+
 def edge_index(graph: Graph) -> pd.MultiIndex:
-    """Each edge's sender and receiver, by label."""
+    """Each edge's sender and receiver by label, after its period in a panel."""
     rows, cols, _ = edge_list(graph, "Output per edge")
-    return pd.MultiIndex(
-        [graph.senders, graph.receivers], [rows, cols], names=["sender", "receiver"]
-    )
+    levels = {"sender": (graph.senders, rows), "receiver": (graph.receivers, cols)}
+    if graph._periods is not None and graph._times is not None:
+        at = np.searchsorted(graph._periods.times, graph._times)
+        levels = {"period": (graph._periods.labels, at), **levels}
+    return pd.MultiIndex(*zip(*levels.values(), strict=True), names=list(levels))
 
 
-def covariates_at(graph: Graph, rows: Ints, cols: Ints, names: Sequence[str]) -> Columns:
-    """The named covariates of any pairs, edges or not. They are blank where they are not known."""
-    found = graph._tables.at(rows, cols, names)
-    for name in names:
-        if name not in found:
-            own = locate_pairs(*edge_list(graph, "A covariate")[:2], rows, cols)
-            found[name] = take(graph.covariates[name], own)
+def locate_edges(graph: Graph, rows: Ints, cols: Ints, times: Ints | None = None) -> Ints:
+    """The position of each pair's edge at that time, or -1. Without `times`, of its first edge."""
+    edges = edge_list(graph, "Finding an edge")
+    if times is None or graph._times is None:
+        return locate_pairs(edges.rows, edges.cols, rows, cols)
+    return locate_cells((edges.rows, edges.cols, graph._times), (rows, cols, times))
+
+
+def covariates_at(
+    graph: Graph, rows: Ints, cols: Ints, names: Sequence[str], times: Ints | None = None
+) -> Columns:
+    """The named covariates of any pairs, edges or not. They are blank where they are not known.
+
+    In a panel, a time without a row of its own gets the value that never varies for that pair or
+    node. After the last period, each covariate holds its last value.
+    """
+    periods, tables = graph._periods, _with_edge_columns(graph, names)
+    if periods is None:
+        return tables.at(rows, cols, names, np.zeros(len(rows), np.int64))
+    found = tables.at(rows, cols, names, times, int(periods.times[-1]))
+    if periods.name in names and times is not None:
+        labels = periods.labels_at(times).to_numpy()
+        found[periods.name] = 1.0 * labels if periods.unit == "number" else dates_as_days(labels)
     return found
 
 
+def _with_edge_columns(graph: Graph, names: Sequence[str]) -> CovariateTables:
+    """The graph's tables, with those of the named covariates that only its edges hold."""
+    known = graph._tables.names
+    own = {x: graph.covariates[x] for x in names if x not in known and x in graph.covariates}
+    if not own:
+        return graph._tables
+    rows, cols, _ = edge_list(graph, "A covariate")
+    return graph._tables.with_pairs(rows, cols, graph._times, own)
+
+
+def with_edges(graph: Graph, edges: EdgeList, times: Ints | None, **changes: Any) -> Graph:
+    """The graph with other sorted edges. The covariates of its old edges stay known."""
+    changes = {"_tables": _with_edge_columns(graph, list(graph.covariates)), **changes}
+    own_units = changes.get("own_units", graph.own_units)
+    statistics = edge_statistics(edges, (graph.senders, graph.receivers), graph.limits, own_units)
+    return replace(graph, statistics=statistics, _edge_list=edges, _times=times, **changes)
+
+
+def subgraph(graph: Graph, chosen_edges: Any) -> Graph:
+    """Some of the edges, by a mask or by position, with all nodes and covariate tables.
+
+    Periods that are left empty are dropped, and times then count from the first that is left.
+    The step stays the same. The other edges become unknown, as do any zeros that were left out.
+    """
+    edges, kept = edge_list(graph, "A subgraph"), np.zeros(graph.n_edges, bool)
+    kept[chosen_edges] = True
+    if not kept.any():
+        raise InputError("A subgraph needs at least one edge.")
+    times = None if graph._times is None else graph._times[kept]
+    part = with_edges(
+        graph,
+        edges.where(kept),
+        times,
+        covariates={name: column[kept] for name, column in graph.covariates.items()},
+        notes=(*graph.notes, f"Kept {kept.sum():,} of those {graph.n_edges:,} edges."),
+        _omitted=Omitted(),
+    )
+    if graph._periods is None or times is None:
+        return part
+    observed = np.unique(times)
+    shifted = tuple(replace(x, times=x.times - observed[0]) for x in part._tables.by_period)
+    return replace(
+        part,
+        _periods=graph._periods.only(observed),
+        _times=times - observed[0],
+        _tables=replace(part._tables, by_period=shifted),
+    )
+
+
 def edge_statistics(
-    edges: EdgeList, labels: tuple[Any, Any], limits: tuple[float, float] = (0.0, 0.0)
+    edges: EdgeList,
+    labels: tuple[Any, Any],
+    limits: tuple[float, float] = (0.0, 0.0),
+    own_units: bool = False,
 ) -> Statistics:
     """Reduce weights in [0, 1] to their statistics. An exact 0 or 1 is censored at its limit."""
     n, m = len(labels[0]), len(labels[1])
+    if own_units:
+        return Degrees(EdgeSet.from_pairs((n, m), edges.rows, edges.cols), labels)
     inside = (edges.weights > 0) & (edges.weights < 1)
     rows, cols, weights = edges.where(inside)
     statistics = Statistics(
@@ -179,17 +279,20 @@ def graph_from_edges(
     labels: tuple[Any, Any],
     *,
     limits: tuple[float, float] = (0.0, 0.0),
+    times: Ints | None = None,
     **record: Any,
 ) -> Graph:
     """Build a graph from checked and scaled weights. `record` holds `Graph`'s other fields."""
-    order = np.argsort(rows.astype(np.int64) * len(labels[1]) + cols, kind="stable")
+    keys = rows.astype(np.int64) * len(labels[1]) + cols
+    order = np.argsort(keys, kind="stable") if times is None else np.lexsort((times, keys))
     edges = EdgeList(
         rows[order].astype(np.int64, copy=False),
         cols[order].astype(np.int64, copy=False),
         weights[order].astype(float, copy=False),
     )
-    statistics = edge_statistics(edges, labels, limits)
-    return Graph(statistics=statistics, _edge_list=edges, limits=limits, **record)
+    statistics = edge_statistics(edges, labels, limits, record.get("own_units", False))
+    times = None if times is None else times[order]
+    return Graph(statistics=statistics, _edge_list=edges, limits=limits, _times=times, **record)
 
 
 def graph_from_statistics(statistics: Statistics) -> Graph:

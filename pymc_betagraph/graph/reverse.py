@@ -5,13 +5,13 @@ from __future__ import annotations
 import numpy as np
 
 from pymc_betagraph.errors import InputError
-from pymc_betagraph.graph.covariates import locate_pairs
-from pymc_betagraph.graph.graph import Graph, edge_list
+from pymc_betagraph.graph.cells import cell_keys
+from pymc_betagraph.graph.graph import Graph, edge_list, edge_times, locate_edges
 from pymc_betagraph.numerics.jit import Ints
 
 
 def reverse_edges(graph: Graph) -> Ints:
-    """The position of the edge that runs back, or -1, as for a loop.
+    """The position of the edge that runs back in the same period, or -1, as for a loop.
 
     It refuses a graph that allows no copula.
     """
@@ -26,9 +26,9 @@ def reverse_edges(graph: Graph) -> Ints:
             "Reciprocity needs each edge's exact residual, which censoring hides. Leave it out, or "
             'read the data with boundary="exclude".'
         )
-    if ((np.diff(rows) == 0) & (np.diff(cols) == 0)).any():
+    if (np.diff(cell_keys(graph)) == 0).any():
         raise InputError(
             "Reciprocity joins each edge to one flow back, but with repeats a pair has several. "
             'Leave it out, or read the data with duplicates="sum".'
         )
-    return np.where(rows == cols, -1, locate_pairs(rows, cols, cols, rows))
+    return np.where(rows == cols, -1, locate_edges(graph, cols, rows, edge_times(graph)))

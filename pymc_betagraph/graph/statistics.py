@@ -102,6 +102,22 @@ class Statistics:
             )
 
 
+class Degrees(Statistics):
+    """The edge set and labels of weights in their own units, for which R and C do not exist."""
+
+    def __init__(self, edges: EdgeSet, labels: Any) -> None:
+        self.edges = edges
+        self.senders, self.receivers = _label_sides(labels, edges.shape)
+
+    def __getattr__(self, name: str) -> Any:
+        if name not in ("R", "C"):
+            raise AttributeError(name)
+        raise InputError(
+            "This model needs weights between 0 and 1, but the graph keeps its table's own units. "
+            'Convert it with as_graph(graph, boundary="exclude").'
+        )
+
+
 def as_edge_set(edges: Any, shape: tuple[int, int]) -> EdgeSet:
     """Check a user's `edges=` against the numbers of senders and receivers, and convert it."""
     if edges is None:

@@ -2,28 +2,36 @@
 
 from __future__ import annotations
 
+import math
+from dataclasses import asdict, replace
 from typing import Any
 
 import numpy as np
 import xarray as xr
 
-from pymc_betagraph.graph.covariates import Columns, CovariateTables
+from pymc_betagraph.graph.cells import cell_keys, cell_shape
+from pymc_betagraph.graph.covariates import Columns, CovariateTables, PeriodTable
 from pymc_betagraph.graph.graph import EdgeList, Graph, edge_list
-from pymc_betagraph.graph.statistics import Statistics
+from pymc_betagraph.graph.omitted import Cells, Omitted
+from pymc_betagraph.graph.periods import Periods
+from pymc_betagraph.graph.statistics import Degrees, Statistics
 from pymc_betagraph.numerics.edges import Censored, EdgeSet, Pairs
 from pymc_betagraph.numerics.jit import Ints
+from pymc_betagraph.storage.old_graphs import omitted_from_notes
 
 # Each dimension's vectors, by name.
 Vectors = dict[str, dict[str, Any]]
 
+_OMITTED = ("zeros", "ones", "unlisted", "unlisted_are_zero")
+
 
 def encode_graph(graph: Graph) -> tuple[Vectors, dict[str, Any]]:
     """The graph's vectors, and a record for JSON."""
-    statistics, tables = graph.statistics, graph._tables
+    statistics, tables, omitted = graph.statistics, graph._tables, graph._omitted
     pairs = statistics.edges.pairs
     vectors: Vectors = {
-        "sender": {"senders": graph.senders, "R": statistics.R, "block_rows": pairs.row_in},
-        "receiver": {"receivers": graph.receivers, "C": statistics.C, "block_cols": pairs.col_in},
+        "sender": {"senders": graph.senders, "block_rows": pairs.row_in},
+        "receiver": {"receivers": graph.receivers, "block_cols": pairs.col_in},
         "listed": {f"listed_{k}": getattr(pairs, k) for k in ("rows", "cols", "counts")},
         "censored": {f"censored_{k}": v for k, v in statistics.censored._asdict().items()},
         "pair": {"pair_rows": tables.rows, "pair_cols": tables.cols},
@@ -32,6 +40,9 @@ def encode_graph(graph: Graph) -> tuple[Vectors, dict[str, Any]]:
         "block_count": int(pairs.base),
         "bipartite": bool(graph.bipartite),
         "divisor": float(graph.divisor),
+        "own_units": bool(graph.own_units),
+        "omitted": {name: int(getattr(omitted, name)) for name in _OMITTED},
+        "period_tables": [table.side for table in tables.by_period],
         "limits": [float(limit) for limit in graph.limits],
         "notes": graph.notes,
         "coordinates": tables.coordinates,
@@ -40,7 +51,19 @@ def encode_graph(graph: Graph) -> tuple[Vectors, dict[str, Any]]:
     }
     if graph.has_weights:
         vectors["edge"] = {f"edge_{k}": v for k, v in edge_list(graph, "save")._asdict().items()}
+    if not graph.own_units:
+        vectors["sender"]["R"], vectors["receiver"]["C"] = statistics.R, statistics.C
+    if (periods := graph._periods) is not None:
+        record["periods"] = asdict(periods) | {"times": periods.times.tolist()}
+        vectors["edge"]["edge_times"] = graph._times
+    if omitted.cells is not None:
+        vectors["omitted"] = {f"omitted_{k}": v for k, v in omitted.cells._asdict().items()}
+    varying = {f"varying{k}": table for k, table in enumerate(tables.by_period)}
+    for dim, table in varying.items():
+        vectors[dim] = {f"{dim}_{k}": getattr(table, k) for k in ("rows", "cols", "times")}
     for dim, prefix, columns in (
+        *((dim, f"{dim}_", table.columns) for dim, table in varying.items()),
+        ("omitted", "omitted_", omitted.covariates),
         ("edge", "", graph.covariates),
         ("pair", "pair_", tables.pairs),
         ("sender", "sender_", tables.senders),
@@ -54,14 +77,20 @@ def encode_graph(graph: Graph) -> tuple[Vectors, dict[str, Any]]:
 
 def decode_graph(data: xr.Dataset, record: dict[str, Any]) -> Graph:
     """The inverse of `encode_graph`. What does not fit together raises `ValueError`."""
-    statistics = _statistics(data, record["block_count"])
+    own_units = bool(record.get("own_units"))
+    statistics = _statistics(data, record["block_count"], own_units)
     low, high = map(float, record["limits"])
     require(0 <= low < 1 and 0 <= high < 1, "the limits are out of range")
     require(0 < record["divisor"] < np.inf, "the divisor is not positive")
     source, target, weight = record.get("column_names", [None] * 3)
-    return Graph(
+    require(not own_units or (record["divisor"], low, high) == (1, 0, 0), "own units are scaled")
+    periods = _periods(record["periods"]) if "periods" in record else None
+    graph = Graph(
         statistics=statistics,
-        _edge_list=_edge_list(data, statistics) if "edge_weights" in data else None,
+        _edge_list=_edge_list(data, statistics, own_units) if "edge_weights" in data else None,
+        own_units=own_units,
+        _periods=periods,
+        _times=None if periods is None else vector(data, "edge_times", "edge", np.int64),
         bipartite=bool(record["bipartite"]),
         divisor=record["divisor"],
         limits=(low, high),
@@ -71,6 +100,12 @@ def decode_graph(data: xr.Dataset, record: dict[str, Any]) -> Graph:
         _column_names=(source, target, weight),
         _unused_columns=tuple(record.get("unused_columns", ())),
     )
+    require(graph.has_weights or not (own_units or periods), "the weights are missing")
+    if periods is not None and graph._times is not None:
+        require(np.isin(graph._times, periods.times), "an edge's period is not observed")
+        require(np.diff(cell_keys(graph)) > 0, "a pair's periods are out of order")
+    omitted = _omitted(data, record, graph) if "omitted" in record else omitted_from_notes(graph)
+    return replace(graph, _omitted=omitted)
 
 
 def require(condition: Any, problem: str) -> None:
@@ -91,13 +126,13 @@ def _ends(data: xr.Dataset, dim: str) -> tuple[Ints, Ints]:
     for ends, side in ((rows, "sender"), (cols, "receiver")):
         require((ends >= 0) & (ends < data.sizes[side]), f"a {side} in {dim} is out of range")
     if dim != "censored":
-        least_step = 0 if dim == "edge" else 1  # only edges repeat
+        least_step = 1 if dim in ("listed", "pair") else 0  # the others may name a pair again
         steps = np.diff(rows * data.sizes["receiver"] + cols)
         require(steps >= least_step, f"the pairs in {dim} are out of order")
     return rows, cols
 
 
-def _statistics(data: xr.Dataset, base: Any) -> Statistics:
+def _statistics(data: xr.Dataset, base: Any, own_units: bool) -> Statistics:
     row_in = vector(data, "block_rows", "sender", np.int64)
     col_in = vector(data, "block_cols", "receiver", np.int64)
     require(np.isin(np.r_[row_in, col_in], (0, 1)), "the block is not marked by 0 and 1")
@@ -111,17 +146,57 @@ def _statistics(data: xr.Dataset, base: Any) -> Statistics:
     )
     limits = np.abs(censored.limits)
     require((censored.counts > 0) & (limits > 0) & (limits < 1), "a censored pair is out of range")
-    return Statistics(
-        vector(data, "R", "sender", float),
-        vector(data, "C", "receiver", float),
-        edges=EdgeSet(Pairs(base, row_in, col_in, rows, cols, counts), censored),
-        labels=[vector(data, f"{side}s", side, object) for side in ("sender", "receiver")],
+    edges = EdgeSet(Pairs(base, row_in, col_in, rows, cols, counts), censored)
+    labels = [vector(data, f"{side}s", side, object) for side in ("sender", "receiver")]
+    if own_units:
+        return Degrees(edges, labels)
+    sums = vector(data, "R", "sender", float), vector(data, "C", "receiver", float)
+    return Statistics(*sums, edges=edges, labels=labels)
+
+
+def _periods(record: dict[str, Any]) -> Periods:
+    times = np.array(record["times"]).astype(np.int64, casting="safe")
+    require(times.ndim == 1 and times[:1].tolist() == [0], "the periods do not start at 0")
+    require(np.diff(times) > 0, "the periods are out of order")
+    grid = {name: record[name] for name in ("origin", "step", "offset")}
+    require([isinstance(x, int) for x in grid.values()], "the periods' grid is not whole")
+    require(record["unit"] in ("number", "month", "second"), "the periods' unit is unknown")
+    require(record["step"] > 0, "the periods' step is not positive")
+    return Periods(name=str(record["name"]), times=times, unit=record["unit"], **grid)
+
+
+def _omitted(data: xr.Dataset, record: dict[str, Any], graph: Graph) -> Omitted:
+    zeros, ones, unlisted, are_zero = counts = [record["omitted"][name] for name in _OMITTED]
+    require([isinstance(x, int) and x >= 0 for x in counts], "an omitted count is out of range")
+    cells = None
+    if "omitted_keys" in data:
+        keys = vector(data, "omitted_keys", "omitted", np.int64)
+        weights = vector(data, "omitted_weights", "omitted", np.float32)
+        inside = (keys >= 0) & (keys < math.prod(cell_shape(graph)))
+        require(inside & (np.isin(weights, (0, 1)) | np.isnan(weights)), "an omitted pair is wrong")
+        cells = Cells(keys, weights)
+    return Omitted(
+        zeros=zeros,
+        ones=ones,
+        unlisted=unlisted,
+        unlisted_are_zero=bool(are_zero),
+        cells=cells,
+        covariates=_columns(data, record, "omitted", "omitted_"),
     )
 
 
-def _edge_list(data: xr.Dataset, statistics: Statistics) -> EdgeList:
+def _period_table(data: xr.Dataset, record: dict[str, Any], dim: str, side: str) -> PeriodTable:
+    require(side in ("pair", "sender", "receiver"), f"{dim} has an unknown side")
+    (rows, cols), times = _ends(data, dim), vector(data, f"{dim}_times", dim, np.int64)
+    rising = (np.diff(rows) != 0) | (np.diff(cols) != 0) | (np.diff(times) > 0)
+    require(rising, f"the periods in {dim} are out of order")
+    return PeriodTable(side, rows, cols, times, _columns(data, record, dim, f"{dim}_"))
+
+
+def _edge_list(data: xr.Dataset, statistics: Statistics, own_units: bool) -> EdgeList:
     edges = EdgeList(*_ends(data, "edge"), vector(data, "edge_weights", "edge", float))
-    require((edges.weights >= 0) & (edges.weights <= 1), "a weight is out of range")
+    largest = np.finfo(float).max if own_units else 1
+    require((edges.weights >= 0) & (edges.weights <= largest), "a weight is out of range")
     n, m = statistics.edges.shape
     degrees = np.r_[np.bincount(edges.rows, minlength=n), np.bincount(edges.cols, minlength=m)]
     require(degrees == statistics.degrees, "the edges are not those of the statistics")
@@ -134,17 +209,20 @@ def _tables(data: xr.Dataset, record: dict[str, Any]) -> CovariateTables:
         _columns(data, record, dim, f"{dim}_") for dim in ("pair", "sender", "receiver")
     )
     coordinates = record["coordinates"] and tuple(record["coordinates"])
-    for name in coordinates or ():
-        known = f"sender_{name}" in senders and f"receiver_{name}" in receivers
-        require(known, f"the coordinate {name!r} is missing")
-    return CovariateTables(
+    sides = enumerate(record.get("period_tables", ()))
+    tables = CovariateTables(
         rows=rows,
         cols=cols,
         pairs=pairs,
         senders=senders,
         receivers=receivers,
+        by_period=tuple(_period_table(data, record, f"varying{k}", side) for k, side in sides),
         coordinates=coordinates,
     )
+    for name in coordinates or ():
+        known = {f"sender_{name}", f"receiver_{name}"} <= set(tables.names)
+        require(known, f"the coordinate {name!r} is missing")
+    return tables
 
 
 def _columns(data: xr.Dataset, record: dict[str, Any], dim: str, prefix: str) -> Columns:

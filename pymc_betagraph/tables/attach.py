@@ -2,20 +2,21 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from pymc_betagraph.errors import InputError, name_some
-from pymc_betagraph.graph.covariates import Columns, CovariateTables, locate_pairs, take
-from pymc_betagraph.graph.graph import Graph, covariates_at, edge_list
+from pymc_betagraph.errors import InputError, name_some, several
+from pymc_betagraph.graph.covariates import Columns, CovariateTables, locate_pairs
+from pymc_betagraph.graph.graph import Graph, covariates_at, edge_list, edge_times
+from pymc_betagraph.graph.period_labels import period_text
 from pymc_betagraph.numerics.jit import Ints
 from pymc_betagraph.tables.cells import as_labels
 from pymc_betagraph.tables.columns import RESERVED, column_name
 from pymc_betagraph.tables.labels import as_text, find_labels, fold, nearest
-from pymc_betagraph.tables.notes import several
 from pymc_betagraph.tables.numbers import first
 from pymc_betagraph.tables.options import ReadOptions, flag
 from pymc_betagraph.tables.records import Records
@@ -25,6 +26,7 @@ _LATITUDE, _LONGITUDE = ("lat", "latitude"), ("lon", "lng", "long", "longitude")
 
 def with_pairs(graph: Graph, records: Records, options: ReadOptions) -> Graph:
     """Add the covariates in a table of pairs. Its rows for other nodes are passed over."""
+    records, times = _by_period(graph, records)
     ends, notes = records.ends(graph), list(records.notes)
     rows, cols = (
         _match(records.cells[end], nodes, "pairs", options, notes)
@@ -37,38 +39,42 @@ def with_pairs(graph: Graph, records: Records, options: ReadOptions) -> Graph:
             f"No row of pairs joins two nodes of the graph. Its columns {source} and {target} "
             f"should hold labels such as {name_some(graph.senders, 3)}."
         )
-    keys = rows[at] * len(graph.receivers) + cols[at]
-    order = np.argsort(keys, kind="stable")
-    at = at[order]
-    if (k := first(np.diff(keys[order]) == 0)) is not None:
-        raise InputError(
-            f"The pair {graph.senders[rows[at[k]]]!r} → {graph.receivers[cols[at[k]]]!r} is listed "
-            f"twice in pairs ({records.rows(at[k : k + 2])}). Keep one row for each pair."
-        )
+    at = _each_once(
+        records,
+        at,
+        rows * len(graph.receivers) + cols,
+        times,
+        lambda k: f"pair {graph.senders[rows[k]]!r} → {graph.receivers[cols[k]]!r}",
+    )
     skipped = [k for k, name in records.names.items() if name in RESERVED and k not in ends]
     notes += [f"Ignored {records.names[k]!r} in pairs: rename it to use it." for k in skipped]
     columns = records.covariates(at, [*ends, *skipped], notes)
     if not columns:
         raise InputError(f"pairs has no covariate beside {source} and {target}. Add a column.")
-    added = CovariateTables(rows=rows[at], cols=cols[at], pairs=columns)
-    notes.append(f"Took {name_some(list(columns))} from pairs, running from {source} to {target}.")
+    table = "pairs" if times is None else "pairs, by period"
+    notes.append(
+        f"Took {name_some(list(columns))} from {table}, running from {source} to {target}."
+    )
     if len(others := np.flatnonzero((rows < 0) | (cols < 0))):
         label = records.cells[ends[int(rows[others[0]] >= 0)]].iloc[others[0]]
         notes.append(
             f"Passed over {several(len(others), 'row')} of pairs with a label that is no node, "
             f"such as {as_text(label)!r}."
         )
-    notes += _describe_unlisted(graph, added)
-    tables = _join_pairs(graph._tables, added, len(graph.receivers))
-    if "distance" in columns and tables.coordinates:
-        graph = replace(graph, covariates=_without(graph.covariates, "distance"))
-        tables = replace(tables, coordinates=None)
+    notes += _describe_unlisted(graph, rows[at], cols[at])
+    tables = graph._tables.with_pairs(
+        rows[at], cols[at], None if times is None else times[at], columns
+    )
+    if "distance" in columns and graph._tables.coordinates:
+        others_kept = {name: x for name, x in graph.covariates.items() if name != "distance"}
+        graph = replace(graph, covariates=others_kept)
         notes.append("That distance replaces the one from the nodes' coordinates.")
     return _extend(graph, tables, list(columns), "pairs", notes)
 
 
 def with_nodes(graph: Graph, records: Records, options: ReadOptions) -> Graph:
     """Add the covariates in a table of nodes, and the distances if it has coordinates."""
+    records, times = _by_period(graph, records)
     key, notes = records.key(graph), list(records.notes)
     sides = {"sender": graph.senders, "receiver": graph.receivers}
     found = {
@@ -77,26 +83,63 @@ def with_nodes(graph: Graph, records: Records, options: ReadOptions) -> Graph:
     }
     # The table of a bipartite graph may describe one side alone.
     found = {role: x for role, x in found.items() if (x >= 0).any()} or found
-    row_of = {role: _node_rows(records, key, x, sides[role]) for role, x in found.items()}
-    used = np.unique(np.concatenate(list(row_of.values())))
+    rows_of = {role: _node_rows(records, key, x, times, sides[role]) for role, x in found.items()}
+    used = np.unique(np.concatenate(list(rows_of.values())))
     columns = records.covariates(used, [key], notes)
     if not columns:
         raise InputError("nodes has no covariate beside the labels. Add a named column.")
-    new: dict[str, Columns] = {"sender": {}, "receiver": {}}
-    for role, at in row_of.items():
-        new[role] = {f"{role}_{name}": x[np.searchsorted(used, at)] for name, x in columns.items()}
-    old, names = graph._tables, [*new["sender"], *new["receiver"]]
-    tables = replace(
-        old, senders=old.senders | new["sender"], receivers=old.receivers | new["receiver"]
-    )
-    prefixes = " and ".join(f"{role}_…" for role in row_of)
-    notes.append(f"Took {name_some(list(columns))} from nodes, as {prefixes}.")
-    if len(row_of) == 2 and "distance" not in graph.covariates:
+    tables, names = graph._tables, []
+    for role, at in rows_of.items():
+        added = {f"{role}_{name}": x[np.searchsorted(used, at)] for name, x in columns.items()}
+        tables = tables.with_nodes(
+            role, found[role][at], None if times is None else times[at], added
+        )
+        names += added
+    prefixes = " and ".join(f"{role}_…" for role in rows_of)
+    table = "nodes" if times is None else "nodes, by period"
+    notes.append(f"Took {name_some(list(columns))} from {table}, as {prefixes}.")
+    if len(rows_of) == 2 and "distance" not in graph.covariates:
         tables = replace(tables, coordinates=_coordinates(columns, records, used))
         if tables.coordinates:
             names.insert(0, "distance")
             notes.append(f"Made 'distance', in km, from {name_some(tables.coordinates)}.")
     return _extend(graph, tables, names, "nodes", notes)
+
+
+def _by_period(graph: Graph, records: Records) -> tuple[Records, Ints | None]:
+    """A table without its column of periods, and its rows' times if it has one."""
+    records, labels = records.without_periods(graph)
+    if graph._periods is None or labels is None:
+        return records, None
+    times, on_grid = graph._periods.find(labels)
+    if not np.isin(times[on_grid], graph._periods.times).any():
+        raise InputError(
+            f"No row of {records.role} belongs to a period of the graph, which has "
+            f"{graph._periods.describe()}. Write the periods of both tables the same way."
+        )
+    if on_grid.all():
+        return records, times
+    note = (
+        f"Passed over {several(int((~on_grid).sum()), 'row')} of {records.role} between the "
+        f"graph's periods, such as {period_text(labels[on_grid.argmin()])}."
+    )
+    kept = replace(records, cells=records.cells[on_grid], notes=[*records.notes, note])
+    return kept, times[on_grid]
+
+
+def _each_once(
+    records: Records, at: Ints, keys: Ints, times: Ints | None, name: Callable[[int], str]
+) -> Ints:
+    """The rows `at`, sorted by key and time. `name` says what a row that comes twice is about."""
+    when = np.zeros_like(keys) if times is None else times
+    at = at[np.lexsort((when[at], keys[at]))]
+    if (k := first((np.diff(keys[at]) == 0) & (np.diff(when[at]) == 0))) is not None:
+        each = records.role.removesuffix("s") + ("" if times is None else " and period")
+        raise InputError(
+            f"The {name(at[k])} is listed twice in {records.role} ({records.rows(at[k : k + 2])}). "
+            f"Keep one row for each {each}."
+        )
+    return at
 
 
 def _match(
@@ -114,28 +157,26 @@ def _match(
     return found[labels.indices.to_numpy()]
 
 
-def _node_rows(records: Records, key: int, found: Ints, nodes: pd.Index) -> Ints:
-    """Each node's row."""
-    times = np.bincount(found[found >= 0], minlength=len(nodes))
-    if (k := first(times > 1)) is not None:
-        raise InputError(
-            f"The node {nodes[k]!r} is listed twice in nodes "
-            f"({records.rows(np.flatnonzero(found == k)[:2])}). Keep one row for each node."
-        )
-    if (k := first(times == 0)) is not None:
+def _node_rows(
+    records: Records, key: int, found: Ints, times: Ints | None, nodes: pd.Index
+) -> Ints:
+    """The rows of the nodes, in their order and by time. Each node must have one."""
+    at = _each_once(
+        records, np.flatnonzero(found >= 0), found, times, lambda k: f"node {nodes[found[k]]!r}"
+    )
+    lacking = nodes[np.bincount(found[at], minlength=len(nodes)) == 0]
+    if len(lacking):
         spare = as_labels(records.cells[key][found < 0]).dictionary.to_pylist()
-        close = nearest(nodes[k], spare)
+        close = nearest(lacking[0], spare)
         offer = f" {close}" if close.startswith("The nearest") else ""
-        if records.names[key] in nodes[times == 0]:
+        if records.names[key] in lacking:
             offer = " Its first row has to name the columns."
         raise InputError(
-            f"nodes has no row for {name_some(nodes[times == 0])} in "
-            f"{column_name(records.names, key)}.{offer} Give every node a row, with blanks for "
-            f"what is not known, or leave nodes out with {flag('drop')}."
+            f"nodes has no row for {name_some(lacking)} in {column_name(records.names, key)}."
+            f"{offer} Give every node a row, with blanks for what is not known, or leave nodes "
+            f"out with {flag('drop')}."
         )
-    rows = np.empty(len(nodes), np.int64)
-    rows[found[found >= 0]] = np.flatnonzero(found >= 0)
-    return rows
+    return at
 
 
 def _coordinates(columns: Columns, records: Records, used: Ints) -> tuple[str, str] | None:
@@ -162,12 +203,12 @@ def _coordinates(columns: Columns, records: Records, used: Ints) -> tuple[str, s
     return lat, lon
 
 
-def _describe_unlisted(graph: Graph, added: CovariateTables) -> list[str]:
+def _describe_unlisted(graph: Graph, *listed: Ints) -> list[str]:
     rows, cols, _ = edge_list(graph, "A covariate")
-    unlisted = locate_pairs(added.rows, added.cols, rows, cols) < 0
+    unlisted = locate_pairs(listed[0], listed[1], rows, cols) < 0
     if (k := first(unlisted)) is None:
         return []
-    back = locate_pairs(added.rows, added.cols, cols[unlisted], rows[unlisted]) >= 0
+    back = locate_pairs(listed[0], listed[1], cols[unlisted], rows[unlisted]) >= 0
     hint = " It has them the other way round: list both directions." if back.all() else ""
     return [
         f"pairs has no row for {several(int(unlisted.sum()), 'edge')}, such as "
@@ -176,29 +217,13 @@ def _describe_unlisted(graph: Graph, added: CovariateTables) -> list[str]:
     ]
 
 
-def _join_pairs(old: CovariateTables, added: CovariateTables, width: int) -> CovariateTables:
-    if not old.pairs:
-        return replace(old, rows=added.rows, cols=added.cols, pairs=added.pairs)
-    keys = np.union1d(old.rows * width + old.cols, added.rows * width + added.cols)
-    rows, cols = np.divmod(keys, width)
-    pairs: Columns = {}
-    for table in (old, added):
-        at = locate_pairs(table.rows, table.cols, rows, cols)
-        pairs |= {name: take(column, at) for name, column in table.pairs.items()}
-    return replace(old, rows=rows, cols=cols, pairs=pairs)
-
-
-def _without(columns: Columns, name: str) -> Columns:
-    return {key: column for key, column in columns.items() if key != name}
-
-
 def _extend(
     graph: Graph, tables: CovariateTables, names: list[str], table: str, notes: list[str]
 ) -> Graph:
     """Give each edge the new covariates. One that is there already has to agree."""
     rows, cols, _ = edge_list(graph, "A covariate")
     extended = replace(graph, _tables=tables, notes=(*graph.notes, *notes))
-    added = covariates_at(extended, rows, cols, names)
+    added = covariates_at(extended, rows, cols, names, edge_times(graph))
     for name in added.keys() & graph.covariates.keys():
         if (k := first(_differ(graph.covariates[name], added[name]))) is not None:
             raise InputError(

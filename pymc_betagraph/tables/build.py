@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections import Counter
 from collections.abc import Callable, Iterable, Sequence
+from dataclasses import replace
 from operator import methodcaller
 from typing import Any
 
@@ -11,15 +12,11 @@ import numpy as np
 
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph import limits
-from pymc_betagraph.graph.graph import EdgeList, Graph, censored_pairs, edge_list, graph_from_edges
+from pymc_betagraph.graph.graph import Graph, censored_pairs, graph_from_edges
+from pymc_betagraph.graph.omitted import Cells, Omitted
 from pymc_betagraph.graph.statistics import Statistics
 from pymc_betagraph.numerics.edges import EdgeSet
-from pymc_betagraph.tables.notes import (
-    describe_largest,
-    describe_nodes,
-    describe_symmetry,
-    describe_weights,
-)
+from pymc_betagraph.tables.notes import describe_largest, describe_weights
 from pymc_betagraph.tables.options import flag
 from pymc_betagraph.tables.pieces import Context, Piece, Sums, join
 from pymc_betagraph.tables.weights import Scaling, Survey
@@ -44,34 +41,69 @@ def build_graph(
         )
     scaling = Scaling.choose(survey, options)
     size = _count_edges(counts, context)
-    labels = context.senders, context.receivers
     record: dict[str, Any] = {"bipartite": options.bipartite, "divisor": scaling.divisor}
-
-    edges: EdgeList | None = None
     if keep_weights and size <= limits.KEPT_EDGES:
-        lists, tallies = zip(*run(methodcaller("edges", scaling)), strict=True)
-        counts = sum(tallies, counts)
-        graph = graph_from_edges(*join(list(lists)), labels, limits=scaling.limits)
-        statistics, edges = graph.statistics, edge_list(graph, "A graph")
+        remember = options.boundary != "censor" and counts["known"] <= limits.KEPT_EDGES
+        graph, tally, cells = _with_weights(run, context, scaling, remember, record)
+    elif options.boundary == "keep" or context.periods is not None:
+        raise needs_weights("A panel" if context.periods else "A model in the table's own units")
     else:
         statistics, tally = _add_up(run(methodcaller("sums", scaling)), context, scaling)
-        counts += tally
-    if not statistics.n_edges:
+        graph, cells = Graph(statistics=statistics, limits=scaling.limits, **record), None
+    if not graph.n_edges:
         raise InputError(
             "Every weight is exactly 0 or 1, where a beta distribution has no density. This "
             "model is for weighted graphs; it is not the 'beta model' of binary ones."
         )
-    sender, receiver = context.senders[survey.top[0]], context.receivers[survey.top[1]]
-    notes = [*notes, describe_largest(sender, receiver, survey.largest)]
-    notes += describe_weights(counts, scaling, options) + describe_nodes(statistics)
-    if edges is None:
+    counts += tally
+    excluded = options.boundary == "exclude"
+    omitted = Omitted(
+        zeros=counts["zero"] * excluded,
+        ones=counts["one"] * excluded,
+        unlisted=int(counts["absent"]),
+        unlisted_are_zero=options.absent == "zero",
+        cells=cells,
+    )
+    graph, (i, j) = replace(graph, _omitted=omitted), survey.top
+    ends = context.senders[i], context.receivers[j // context.depth]
+    if context.periods is not None and context.depth > 1:
+        notes = [*notes, f"By {context.periods.name!r}, there are {context.periods.describe()}."]
+    notes = [*notes, describe_largest(*ends, context.when(j), survey.largest)]
+    notes += describe_weights(graph, counts, scaling, options)
+    if not graph.has_weights:
         why = f"there are over {limits.KEPT_EDGES:,} edges" if keep_weights else "Dask holds them"
         notes.append(f"Kept the statistics but not the single weights: {why}.")
-    elif not options.bipartite:
-        notes += describe_symmetry(edges)
-    return Graph(
-        statistics=statistics, _edge_list=edges, limits=scaling.limits, notes=tuple(notes), **record
+    return replace(graph, notes=tuple(notes))
+
+
+def needs_weights(what: str) -> InputError:
+    """The refusal of `what` for a graph that has only its statistics."""
+    return InputError(
+        f"{what} needs each edge's weight, but a graph keeps only its statistics if it has over "
+        f"{limits.KEPT_EDGES:,} edges or comes from Dask or Statistics. Choose fewer edges with "
+        f"{flag('where')} or {flag('drop')}, or compute a Dask collection first."
     )
+
+
+def _with_weights(
+    run: Runner, context: Context, scaling: Scaling, remember: bool, record: dict[str, Any]
+) -> tuple[Graph, Counter[str], Cells | None]:
+    lists, tallies, others = zip(*run(methodcaller("edges", scaling, remember)), strict=True)
+    rows, cols, weights = join(list(lists))
+    cols, times = context.split(cols)
+    graph = graph_from_edges(
+        rows,
+        cols,
+        weights,
+        (context.senders, context.receivers),
+        limits=scaling.limits,
+        times=times,
+        own_units=context.options.boundary == "keep",
+        _periods=context.periods,
+        **record,
+    )
+    cells = Cells(*map(np.concatenate, zip(*others, strict=True))) if remember else None
+    return graph, sum(tallies, Counter()), cells
 
 
 def _count_edges(counts: Counter[str], context: Context) -> int:
@@ -80,7 +112,7 @@ def _count_edges(counts: Counter[str], context: Context) -> int:
     if options.boundary == "exclude":
         return counts["positive"]
     size = counts["known"] + (counts["absent"] if options.absent == "zero" else 0)
-    if size - counts["positive"] > limits.LISTED_PAIRS:
+    if options.boundary != "keep" and size - counts["positive"] > limits.LISTED_PAIRS:
         raise InputError(
             f"There are {size - counts['positive']:,} zeros, and at most {limits.LISTED_PAIRS:,} "
             f"can be censored. Use {flag('boundary', 'exclude')}, or a subset of the nodes."

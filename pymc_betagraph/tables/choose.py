@@ -8,11 +8,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_betagraph.errors import InputError, name_some
+from pymc_betagraph.errors import InputError, name_some, several
 from pymc_betagraph.numerics.jit import Bools
 from pymc_betagraph.tables.aggregates import describe_aggregates
 from pymc_betagraph.tables.labels import Nodes, find_labels, fold, match_nodes, nearest, texts
-from pymc_betagraph.tables.notes import several
 from pymc_betagraph.tables.options import ReadOptions, flag
 from pymc_betagraph.tables.table import Labels
 from pymc_betagraph.tables.totals import find_totals, totals_by_name

@@ -45,12 +45,13 @@ class Roles(NamedTuple):
     weight: int | None
     where: dict[int, tuple[Any, ...]]
     covariates: dict[str, int]
+    period: int | None = None
 
     @property
     def read(self) -> list[int]:
         """All of them, each once."""
-        weight = [] if self.weight is None else [self.weight]
-        return sorted({self.source, self.target, *weight, *self.where, *self.covariates.values()})
+        single = [k for k in (self.source, self.target, self.weight, self.period) if k is not None]
+        return sorted({*single, *self.where, *self.covariates.values()})
 
 
 def role_of(name: str) -> str | None:
@@ -74,7 +75,9 @@ def choose_columns(names: Names, head: pd.DataFrame, options: ReadOptions) -> Ro
     chosen = _given_columns(names, options)
     where = where_columns(names, options)
     covariates = _covariate_columns(names, options)
-    free = [k for k in names if k not in chosen.values()]
+    period = _period_column(names, chosen.values(), options)
+    covariates = {name: k for name, k in covariates.items() if k != period}
+    free = [k for k in names if k not in (*chosen.values(), period)]
     aside = [k for k in where if not role_of(names[k])]
     aside += [k for k in covariates.values() if role_of(names[k]) in (None, "weight")]
     leftmost, *others = names
@@ -107,7 +110,9 @@ def choose_columns(names: Names, head: pd.DataFrame, options: ReadOptions) -> Ro
     if len(chosen) < len(roles):
         raise _ask(names, head, [x for x in roles if x not in options.given], chosen, options)
     covariates = _without_edges(covariates, chosen.values(), options)
-    return Roles(chosen["source"], chosen["target"], chosen.get("weight"), where, covariates)
+    return Roles(
+        chosen["source"], chosen["target"], chosen.get("weight"), where, covariates, period
+    )
 
 
 def where_columns(names: Names, options: ReadOptions) -> dict[int, tuple[Any, ...]]:
@@ -200,6 +205,15 @@ def _given_columns(names: Names, options: ReadOptions) -> dict[str, int]:
     if len(set(chosen.values())) < len(chosen):
         raise InputError("source, target and weight must be three different columns.")
     return {role: list(names)[k] for role, k in chosen.items()} if skipping else chosen
+
+
+def _period_column(names: Names, taken: Collection[int], options: ReadOptions) -> int | None:
+    if options.period is None:
+        return None
+    period = find_column(flag("period", options.period), as_text(options.period), names)
+    if period in taken:
+        raise InputError("period must be another column than source, target and weight.")
+    return period
 
 
 def _covariate_columns(names: Names, options: ReadOptions) -> dict[str, int]:

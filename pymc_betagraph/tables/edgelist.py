@@ -15,10 +15,12 @@ import pyarrow as pa
 import pyarrow.compute as pc
 from scipy import sparse
 
-from pymc_betagraph.errors import name_some
+from pymc_betagraph.errors import InputError, name_some
 from pymc_betagraph.graph import limits
 from pymc_betagraph.graph.graph import EdgeList, Graph
-from pymc_betagraph.tables.build import build_graph
+from pymc_betagraph.graph.period_labels import as_period_labels
+from pymc_betagraph.graph.periods import Periods
+from pymc_betagraph.tables.build import build_graph, needs_weights
 from pymc_betagraph.tables.cells import as_covariate
 from pymc_betagraph.tables.choose import choose_nodes
 from pymc_betagraph.tables.columns import (
@@ -32,7 +34,7 @@ from pymc_betagraph.tables.filldown import fill_down, named_once
 from pymc_betagraph.tables.notes import Caution
 from pymc_betagraph.tables.numbers import NumberReader, split_missing
 from pymc_betagraph.tables.options import ReadOptions
-from pymc_betagraph.tables.own import needs_weights, with_own_columns
+from pymc_betagraph.tables.own import covariates_need_weights, with_own_columns
 from pymc_betagraph.tables.pieces import Band, Context, add_pairs, join
 from pymc_betagraph.tables.recurring import RecurringPair, rows_of_sender
 from pymc_betagraph.tables.rows import Batch, RowReader
@@ -50,8 +52,8 @@ def list_graph(listing: Listing, options: ReadOptions) -> Graph:
     try:
         if listing.partitions is None:
             graph = _local_graph(listing, reader)
-        elif roles.covariates:
-            raise needs_weights(", ".join(roles.covariates))
+        elif roles.covariates or roles.period is not None:
+            raise _needs_weights(roles)
         else:
             from pymc_betagraph.tables.cluster import partitions_graph
 
@@ -64,6 +66,12 @@ def list_graph(listing: Listing, options: ReadOptions) -> Graph:
     notes = (*graph.notes, *_describe_lost_edge(graph, names))
     unused = unused_columns(listing.names, roles)
     return replace(graph, notes=notes, _column_names=names, _unused_columns=unused)
+
+
+def _needs_weights(roles: Roles) -> InputError:
+    return (
+        covariates_need_weights(roles.covariates) if roles.covariates else needs_weights("A panel")
+    )
 
 
 def _describe_lost_edge(graph: Graph, names: tuple[str | None, ...]) -> list[str]:
@@ -135,7 +143,14 @@ def _held_graph(store: _Store, listing: Listing, reader: RowReader, notes: list[
     del table
     if rows is not None and not (kept := nodes.keeps(listed)).all():
         rows = rows[kept]
-    listed = nodes.place(listed)
+    listed, periods = nodes.place(listed), None
+    if rows is not None and (k := reader.roles.period) is not None:
+        lines, unit = rows.index, listing.unit or "edge"
+        when = as_period_labels(rows[k], lambda at: f"{unit} {lines[at]}")
+        periods = Periods.of(listing.names[k] or "period", when)
+        listed = listed._replace(
+            cols=listed.cols * len(periods.times) + periods.labels.get_indexer(when)
+        )
 
     def locate(i: int, j: int) -> str:
         if rows is None or listing.unit is None:
@@ -148,7 +163,7 @@ def _held_graph(store: _Store, listing: Listing, reader: RowReader, notes: list[
         for name, k in reader.roles.covariates.items():
             numbers = NumberReader(None, listing.separator, likely=reader.numbers.decimal)
             columns[name] = as_covariate(rows[k], name, numbers, listing.unit or "edge", notes)
-    context = Context(nodes.senders, nodes.receivers, options, locate)
+    context = Context(nodes.senders, nodes.receivers, options, locate, periods)
     return listed_graph(listed, context, notes + nodes.notes, columns)
 
 
@@ -170,9 +185,10 @@ class _Store:
         # A network's nodes are on both sides, unless the options go by the side of an edge.
         known = [] if options.bipartite or options.square else listing.nodes or []
         self.senders, self.receivers = _Numbering(known), _Numbering(known)
-        self.covariates, self.stack = roles.covariates, stack
+        self.roles, self.stack = roles, stack
+        self.further = [k for k in (*roles.covariates.values(), roles.period) if k is not None]
         # Trips are added up as they come, so that memory goes by the pairs and not by the rows.
-        self.counting = options.count and not roles.covariates
+        self.counting = options.count and not self.further
         self.held: list[EdgeList] = []
         self.rows: list[pd.DataFrame] = []
         self.size = self.added_up = 0
@@ -189,7 +205,7 @@ class _Store:
         self.held.append(EdgeList(*ends, batch.values))
         self.size += len(batch.values)
         if not self.counting:
-            self.rows.append(batch.rows[list(self.covariates.values())])
+            self.rows.append(batch.rows[self.further])
         elif self.folder is None and self.size > min(2 * self.added_up, limits.KEPT_EDGES):
             self.held = [add_pairs(join(self.held))]
             self.size = self.added_up = len(self.held[0].rows)
@@ -202,8 +218,8 @@ class _Store:
         return join(held), pd.concat(rows) if rows else None
 
     def _spill(self) -> None:
-        if self.covariates:
-            raise needs_weights(", ".join(self.covariates))
+        if self.further:
+            raise _needs_weights(self.roles)
         if self.folder is None:
             self.folder = Path(self.stack.enter_context(TemporaryDirectory(prefix="betagraph")))
         self.rows = []

@@ -27,7 +27,8 @@ class ReadOptions:
         the divisor itself, and None keeps the weights as they are.
     boundary
         What a weight of exactly 0 or 1 means: leave the pair out ("exclude"), take it to lie
-        within the limit of that end ("censor"), or stop ("error").
+        within the limit of that end ("censor"), or stop ("error"). "keep" takes every weight as
+        it stands, in the table's own units, as the families "counts" and "poisson" do.
     limit
         The censoring limit, in the table's own units. The default is 0.5 for whole counts, and
         otherwise the smallest positive weight. A positive weight below the limit is censored too.
@@ -41,6 +42,9 @@ class ReadOptions:
         An edge list's column of receivers, by name or by number from 1.
     weight
         An edge list's column of weights, by name or by number from 1.
+    period
+        Makes a panel: the column that holds each row's year or date. For a column, matrix, sheet
+        or file per period, it is what to call the periods, such as "year".
     count
         Each row of the list is one trip, and a pair's weight is its number of rows.
     where
@@ -92,13 +96,14 @@ class ReadOptions:
     """
 
     scale: Literal["auto", "total"] | float | None = "auto"
-    boundary: Literal["exclude", "censor", "error"] = "exclude"
+    boundary: Literal["exclude", "censor", "error", "keep"] = "exclude"
     limit: float | None = None
     absent: Literal["unknown", "zero"] = "unknown"
     transpose: bool = False
     source: str | None = None
     target: str | None = None
     weight: str | None = None
+    period: str | None = None
     count: bool = False
     where: Any = None
     drop: tuple[str, ...] = ()
@@ -138,10 +143,33 @@ class ReadOptions:
                 f"{flag('absent', 'zero')} does not say how often an absent pair was observed, "
                 f"so it cannot go with {flag('duplicates', 'repeat')}. List the zeros."
             )
+        if self.boundary == "keep" and self.scale not in ("auto", None):
+            raise InputError(
+                f"{flag('scale', self.scale)} cannot go with {flag('boundary', 'keep')} or a "
+                "family that takes the weights in the table's own units. Leave it out."
+            )
+        if self.period is not None:
+            self._check_period()
         if self.count:
             self.refuse(f"{flag('count', True)}, which makes the weights from the rows", *_VALUES)
         if self.count and self.duplicates == "repeat":
             self.refuse(f"{flag('count', True)}, which adds up a pair's rows", "duplicates")
+
+    def _check_period(self) -> None:
+        if (
+            isinstance(self.period, bool)
+            or not isinstance(self.period, str | int)
+            or not self.period
+        ):
+            raise InputError(
+                f"period={self.period!r} must be a name, such as 'year'. To keep some periods, use "
+                f"{flag('where')}; to label several tables, pass them as a dict by period."
+            )
+        if self.duplicates == "repeat":
+            raise InputError(
+                f"A pair has one weight in each period, so {flag('duplicates', 'repeat')} cannot "
+                f"go with {flag('period')}. Add up its rows with {flag('duplicates', 'sum')}."
+            )
 
     @classmethod
     def of(cls, keywords: Mapping[str, Any]) -> ReadOptions:
@@ -189,13 +217,14 @@ class Keywords(TypedDict, total=False):
     """`ReadOptions` as keyword arguments, for type checkers and editors."""
 
     scale: Literal["auto", "total"] | float | None
-    boundary: Literal["exclude", "censor", "error"]
+    boundary: Literal["exclude", "censor", "error", "keep"]
     limit: float | None
     absent: Literal["unknown", "zero"]
     transpose: bool
     source: str | None
     target: str | None
     weight: str | None
+    period: str | None
     count: bool
     where: Mapping[str, Any] | None
     drop: Iterable[Any] | str | None
@@ -226,7 +255,7 @@ TEXT_OPTIONS = ("encoding", "separator")
 FILE_OPTIONS = ("header", "sheet", "cells", *TEXT_OPTIONS)
 
 _CHOICES: dict[str, tuple[object, ...]] = {
-    "boundary": ("exclude", "censor", "error"),
+    "boundary": ("exclude", "censor", "error", "keep"),
     "absent": ("unknown", "zero"),
     "transpose": (False, True),
     "duplicates": ("error", "sum", "repeat"),

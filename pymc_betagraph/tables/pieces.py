@@ -17,6 +17,9 @@ import pandas as pd
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph import limits
 from pymc_betagraph.graph.graph import EdgeList
+from pymc_betagraph.graph.omitted import Cells, Shape, count_unlisted, unlisted_cells
+from pymc_betagraph.graph.period_labels import period_text
+from pymc_betagraph.graph.periods import Periods
 from pymc_betagraph.numerics.jit import Floats, Ints
 from pymc_betagraph.numerics.reduce import add_log_sums
 from pymc_betagraph.tables.numbers import first
@@ -26,24 +29,53 @@ from pymc_betagraph.tables.values import Negatives, blank_missing, blank_negativ
 from pymc_betagraph.tables.weights import Scaling, Survey, ceiling, in_likelihood
 
 
+class Selection(NamedTuple):
+    """The edges, a tally of the weights on the boundary, and the cells that were left out."""
+
+    edges: EdgeList
+    counts: Counter[str]
+    others: Cells
+
+
 @dataclass(frozen=True)
 class Context:
-    """What all pieces share. `locate` says where in the input a pair stands."""
+    """What all pieces share. `locate` says where in the input a pair stands.
+
+    A panel has a column for each receiver in each period: receiver * `depth` + period.
+    """
 
     senders: pd.Index
     receivers: pd.Index
     options: ReadOptions
     locate: Callable[[int, int], str] | None = None
+    periods: Periods | None = None
+
+    @property
+    def depth(self) -> int:
+        """The number of observed periods."""
+        return 1 if self.periods is None else len(self.periods.times)
 
     @property
     def shape(self) -> tuple[int, int]:
-        """The numbers of senders and receivers."""
-        return len(self.senders), len(self.receivers)
+        """The numbers of rows and columns."""
+        return len(self.senders), len(self.receivers) * self.depth
+
+    def split(self, cols: Ints) -> tuple[Ints, Ints | None]:
+        """The receivers of these columns, and their times in a panel."""
+        if self.periods is None:
+            return cols, None
+        return cols // self.depth, self.periods.times[cols % self.depth]
+
+    def when(self, j: int) -> str:
+        """A column's period for a message, as in " in 2019"."""
+        periods = self.periods
+        return "" if periods is None else f" in {period_text(periods.labels[j % self.depth])}"
 
     def edge(self, i: int, j: int) -> str:
         """Name an edge for a message."""
         place = self.locate(i, j) if self.locate else ""
-        return f"{self.senders[i]!r} → {self.receivers[j]!r}" + (f" ({place})" if place else "")
+        pair = f"{self.senders[i]!r} → {self.receivers[j // self.depth]!r}{self.when(j)}"
+        return pair + (f" ({place})" if place else "")
 
     def check_range(self, rows: Ints, cols: Ints, values: Floats) -> None:
         """Raise for the first value that is too large to become a weight."""
@@ -60,7 +92,7 @@ class Context:
                 f"{flag('scale', 'total')} or a larger divisor."
             )
 
-    def select(self, edges: EdgeList, moved: int) -> tuple[EdgeList, Counter[str]]:
+    def select(self, edges: EdgeList, moved: int, remember: bool = False) -> Selection:
         """Keep the weights that enter the likelihood, and count those on the boundary."""
         rows, cols, weights = edges
         zero, one = weights == 0, weights == 1
@@ -71,7 +103,11 @@ class Context:
                 f"{flag('boundary', 'exclude')} or {flag('boundary', 'censor')}."
             )
         counts = Counter(zero=int(zero.sum()), one=int(one.sum()), moved=moved)
-        return edges.where(in_likelihood(weights, self.options)), counts
+        kept, others = in_likelihood(weights, self.options), Cells.none()
+        if remember and not kept.all():
+            rows, cols, weights = edges.where(~kept)
+            others = Cells(rows.astype(np.int64) * self.shape[1] + cols, weights.astype(np.float32))
+        return Selection(edges.where(kept), counts, others)
 
 
 class Sums(NamedTuple):
@@ -130,10 +166,10 @@ class Block:
         top = self._pair(int((self.values == survey.largest).argmax()))
         return replace(survey, top=top, negatives=self.negatives)
 
-    def edges(self, scaling: Scaling) -> tuple[EdgeList, Counter[str]]:
-        """The second pass, if the weights are kept."""
+    def edges(self, scaling: Scaling, remember: bool) -> Selection:
+        """The second pass, if the weights are kept. It may `remember` what it leaves out."""
         weights, moved = self._weights(scaling)
-        return self.context.select(self._list(weights, ~np.isnan(weights)), moved)
+        return self.context.select(self._list(weights, ~np.isnan(weights)), moved, remember)
 
     def sums(self, scaling: Scaling) -> Sums:
         """The second pass, if they are not."""
@@ -142,7 +178,7 @@ class Block:
         outside = np.empty(weights.shape, dtype=bool)
         for layer, flags in zip(weights, outside, strict=True):
             add_log_sums(layer, R, C, flags)
-        censored, counts = self.context.select(self._list(weights, outside), moved)
+        censored, counts, _ = self.context.select(self._list(weights, outside), moved)
         times = ~outside[0] if len(outside) == 1 else (~outside).sum(axis=0)
         level, exceptions = _level_and_exceptions(times, self.rows, self.cols)
         return Sums(self.rows, self.cols, R, C, level, exceptions, censored, counts)
@@ -174,7 +210,7 @@ class Band:
     def __init__(self, listed: EdgeList, owned: Ints, context: Context) -> None:
         self.context, self.owned = context, owned
         options, width = context.options, context.shape[1]
-        loops = (listed.rows == listed.cols) & (not options.bipartite)
+        loops = (listed.rows == context.split(listed.cols)[0]) & (not options.bipartite)
         self.counts = Counter(diagonal=_count_filled(listed.weights[loops]))
         keys = (listed.rows.astype(np.int64) * width + listed.cols)[~loops]
         order = np.argsort(keys, kind="stable")
@@ -203,6 +239,8 @@ class Band:
             self.counts["blank"] = int(blank.sum() - unknown.sum())
             context.check_range(rows, cols, values)
         self.listed = EdgeList(rows, cols, values)
+        if context.depth > 1:
+            self.counts["absent"] = count_unlisted(*self._panel())
 
     def survey(self) -> Survey:
         """The first pass."""
@@ -212,17 +250,17 @@ class Band:
         top = (0, 0) if k is None else (int(rows[k]), int(cols[k]))
         return replace(survey, top=top, negatives=self.negatives)
 
-    def edges(self, scaling: Scaling) -> tuple[EdgeList, Counter[str]]:
-        """The second pass, if the weights are kept."""
+    def edges(self, scaling: Scaling, remember: bool) -> Selection:
+        """The second pass, if the weights are kept. It may `remember` what it leaves out."""
         options, listed = self.context.options, self.listed
         if options.absent == "zero" and options.boundary != "exclude":
             listed = join([listed, self._absent()])
         weights, moved = scaling.apply(listed.weights)
-        return self.context.select(listed._replace(weights=weights), moved)
+        return self.context.select(listed._replace(weights=weights), moved, remember)
 
     def sums(self, scaling: Scaling) -> Sums:
         """The second pass, if they are not."""
-        edges, counts = self.edges(scaling)
+        edges, counts, _ = self.edges(scaling, remember=False)
         inside = (edges.weights > 0) & (edges.weights < 1)
         rows, cols, weights = edges.where(inside)
         height, width = len(self.owned), self.context.shape[1]
@@ -238,7 +276,17 @@ class Band:
         censored = edges.where(~inside)
         return Sums(self.owned, everyone, R, C, level, exceptions, censored, counts)
 
+    def _panel(self) -> tuple[Shape, Ints, Ints, bool]:
+        """The shape, the cells with a value, the blanks, and whether there are two sides."""
+        context, (rows, cols, values) = self.context, self.listed
+        keys, blank = rows * context.shape[1] + cols, np.isnan(values)
+        shape = len(context.senders), len(context.receivers), context.depth
+        return shape, keys[~blank], keys[blank], context.options.bipartite
+
     def _absent(self) -> EdgeList:
+        if self.context.depth > 1:
+            i, j = np.divmod(unlisted_cells(*self._panel()), self.context.shape[1])
+            return EdgeList(i, j, np.zeros(len(j)))
         absent = np.ones((len(self.owned), self.context.shape[1]), dtype=bool)
         absent[np.searchsorted(self.owned, self.listed.rows), self.listed.cols] = False
         if not self.context.options.bipartite:

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Collection
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -23,13 +23,17 @@ _INDEX = -1
 
 
 class PairList(NamedTuple):
-    """Pairs by label, in the table's order, with their weights if it has any, in its own units."""
+    """Pairs by label, in the table's order, with their weights if it has any, in its own units.
+
+    `periods` has each row's period, if the graph is a panel and the table has such a column.
+    """
 
     senders: Any
     receivers: Any
     weights: Floats | None
     columns: Columns
     notes: list[str]
+    periods: pd.Index | None = None
 
 
 @dataclass(frozen=True)
@@ -65,6 +69,20 @@ class Records:
     def rows(self, at: Ints | list[int]) -> str:
         """Name rows for a message."""
         return " and ".join(f"{self.unit} {number}" for number in self.cells.index[at])
+
+    def without_periods(self, graph: Graph) -> tuple[Records, pd.Index | None]:
+        """The other columns, and the rows' periods if `graph` is a panel and a column has them."""
+        if graph._periods is None:
+            return self, None
+        wanted = (fold(name) for name in (graph._periods.name, "period"))
+        found = [k for x in wanted for k, name in self.names.items() if fold(name) == x]
+        if not found:
+            return self, None
+        labels = graph._periods.parse(
+            self.cells[found[0]], lambda k: f"{self.role}, {self.rows([k])}"
+        )
+        others = {k: name for k, name in self.names.items() if k not in found}
+        return replace(self, names=others), labels
 
     def ends(self, graph: Graph) -> tuple[int, int]:
         """The columns of a pair's sender and receiver in `graph`."""
@@ -118,6 +136,9 @@ class Records:
 
     def pair_list(self, graph: Graph) -> PairList:
         """Every row as a pair of `graph`, with repeats."""
+        others, periods = self.without_periods(graph)
+        if periods is not None:
+            return others.pair_list(graph)._replace(periods=periods)
         ends, notes = self.ends(graph), list(self.notes)
         senders, receivers = (spell_out(as_labels(self.cells[end])) for end in ends)
         if (k := first((senders == "") | (receivers == ""))) is not None:

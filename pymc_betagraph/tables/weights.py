@@ -74,6 +74,8 @@ class Scaling:
     @classmethod
     def choose(cls, survey: Survey, options: ReadOptions) -> Scaling:
         """Settle the defaults, once all values have been seen."""
+        if options.boundary == "keep":
+            return cls(1.0)
         shares = options.scale == "total" or (options.scale == "auto" and survey.largest > 1)
         divisor = survey.total if shares else _given_divisor(options) or 1.0
         if math.isinf(divisor):
@@ -113,7 +115,7 @@ def in_likelihood(weights: Floats, options: ReadOptions) -> Bools:
 
 def ceiling(options: ReadOptions) -> float:
     """The largest value that the options can scale into [0, 1]."""
-    if isinstance(options.scale, str):
+    if isinstance(options.scale, str) or options.boundary == "keep":
         return float(np.finfo(float).max)
     return _given_divisor(options) or 1.0
 

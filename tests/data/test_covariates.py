@@ -162,7 +162,7 @@ def test_faults_are_named(options, message):
 
 def test_covariates_need_the_weights():
     statistics = bg.as_graph(FLOWS).statistics
-    with pytest.raises(bg.InputError, match="need each edge's weight"):
+    with pytest.raises(bg.InputError, match="needs each edge's weight"):
         bg.as_graph(statistics, nodes=NODES)
     with pytest.raises(bg.InputError, match="compute a Dask collection"):
         bg.as_graph(dd.from_pandas(FLOWS, 2), covariates="km")
