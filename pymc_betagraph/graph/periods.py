@@ -121,7 +121,7 @@ class Periods:
 def _date_grid(dates: Any) -> tuple[dict[str, Any], Ints]:
     """Months if all dates stand at the same place in theirs, and otherwise seconds."""
     months = dates.astype("datetime64[M]")
-    before_next = (dates - (months + 1)).astype(np.int64)
+    before_next = (dates - (months + np.timedelta64(1, "M"))).astype(np.int64)
     if not np.ptp(before_next) and before_next[0] >= -_DAY:
         return {"unit": "month", "offset": int(before_next[0])}, months.astype(np.int64) + 1
     after_start = (dates - months).astype(np.int64)
