@@ -75,7 +75,7 @@ def fit(
     file: str | None = None,
     /,
     *,
-    example: Literal["austria", "migration2011"] | None = None,
+    example: Literal["austria", "migration2011", "cycling", "trade"] | None = None,
     formula: str | None = None,
     reciprocity: Switch = False,
     errors: Literal["model", "robust"] | None = None,
@@ -98,7 +98,7 @@ def fit(
         A matrix or an edge list: CSV or similar text, a workbook, Parquet or .npy. "-" is
         standard input.
     example
-        Fit a graph that ships with the package instead. "migration2011" is simulated.
+        Fit a graph that ships with the package instead. All but "austria" are simulated.
     formula
         Fit the gravity model with these terms, such as "log(distance) + border", or "1" for none.
         They are columns of the edge list, of --pairs or of --nodes.

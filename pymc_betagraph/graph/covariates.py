@@ -4,7 +4,6 @@ from __future__ import annotations
 
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass, field, replace
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -227,11 +226,6 @@ def take(column: Column, where: Ints) -> Column:
     """The values at these positions, and a blank for -1."""
     blank = np.array([None if column.dtype == object else np.nan], column.dtype)
     return np.append(column, blank)[where]
-
-
-def dates_as_days(dates: Any) -> Floats:
-    """A date as a covariate is its number of days since 1970-01-01."""
-    return np.asarray((dates - np.datetime64(0, "s")) / np.timedelta64(1, "D"), dtype=float)
 
 
 def great_circle(lat: Floats, lon: Floats, other_lat: Floats, other_lon: Floats) -> Floats:

@@ -13,7 +13,6 @@ from pymc_betagraph.errors import InputError, several
 from pymc_betagraph.graph.covariates import (
     Columns,
     CovariateTables,
-    dates_as_days,
     locate_cells,
     locate_pairs,
 )
@@ -190,8 +189,7 @@ def covariates_at(
         return tables.at(rows, cols, names, np.zeros(len(rows), np.int64))
     found = tables.at(rows, cols, names, times, int(periods.times[-1]))
     if periods.name in names and times is not None:
-        labels = periods.labels_at(times).to_numpy()
-        found[periods.name] = 1.0 * labels if periods.unit == "number" else dates_as_days(labels)
+        found[periods.name] = periods.as_covariate(times)
     return found
 
 

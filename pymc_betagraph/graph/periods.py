@@ -98,6 +98,14 @@ class Periods:
         times = (counts.astype(np.int64) - self.origin) // self.step
         return times, self.labels_at(times).to_numpy() == values
 
+    def as_covariate(self, times: Ints) -> np.ndarray:
+        """The labels as a formula takes them: floats, or dates as text."""
+        codes, distinct = pd.factorize(times)
+        labels = self.labels_at(distinct)
+        if self.unit == "number":
+            return labels.to_numpy(float)[codes]
+        return np.array(list(map(period_text, labels)), object)[codes]
+
     def only(self, times: Ints) -> Periods:
         """The same grid with only these observed times, and the first of them as time 0."""
         return replace(self, times=times - times[0], origin=self.origin + int(times[0]) * self.step)

@@ -56,3 +56,13 @@ def test_a_node_without_edges_needs_no_parameter():
 def test_bad_arguments(a, edges, message):
     with pytest.raises(bg.InputError, match=message):
         bg.simulate(a, np.ones(np.size(a)), edges=edges)
+
+
+@pytest.mark.parametrize(
+    ("name", "size", "total"), [("cycling", 1560, 3005), ("trade", 1056, 2_650_141)]
+)
+def test_the_simulated_examples_say_so_and_never_change(name, size, total):
+    graph = bg.as_graph(bg.load_example(name), boundary="keep")
+    assert graph.notes[0].startswith("Simulated")
+    assert (graph.n_edges, graph.to_pandas()["weight"].sum()) == (size, total)
+    assert np.isfinite(np.log(graph.covariates["distance"])).all()
