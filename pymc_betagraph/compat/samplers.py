@@ -14,21 +14,21 @@ from numba import types
 from pymc_betagraph.compat import _major
 
 _DOUBLES = types.CPointer(types.float64)
-# (size, point, gradient, log-density, data) → 0, or a positive number if there is no value.
-LOGP_SIGNATURE = types.int64(types.uint64, _DOUBLES, _DOUBLES, _DOUBLES, types.voidptr)
 _EXPAND_SIGNATURE = types.int64(types.uint64, types.uint64, _DOUBLES, _DOUBLES, types.voidptr)
 
 DEPTH_OPTION = {"nutpie": "maxdepth", "pymc": "max_treedepth", "numpyro": "max_tree_depth"}
 
 
-def nutpie_model(
-    native: Any, data: np.ndarray, function: Callable[..., Any], size: int, start: Any
-) -> Any:
+def nutpie_model(native: Any, data: np.ndarray, function: Callable[..., Any], size: int) -> Any:
     """A model of one vector `z`. `native`, given `data`, and `function` are the same log-density.
 
     nutpie calls native code without the GIL, so that its chains run side by side. The class that
     takes it is internal. Should it change, the public way through Python is slower but right.
     """
+
+    def start(seed: int) -> np.ndarray:
+        return np.random.default_rng(seed).uniform(-1, 1, size)
+
     try:
         return _native_model(native, data, size, start)
     except (ImportError, KeyError, TypeError):

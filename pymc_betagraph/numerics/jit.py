@@ -36,15 +36,20 @@ _OPTIONS: dict[str, Any] = {
 }
 _REORDERED = {"contract", "reassoc"}
 _PACKAGE = Path(__file__).parents[1]
-_IMPORT = re.compile(r"^from pymc_betagraph\.numerics(?:\.(\w+) import| import ([\w, ]+))", re.M)
+_IMPORT = re.compile(
+    r"^from (pymc_betagraph\.(?:numerics|internals|tape))(?:\.(\w+) import| import ([\w, ]+))", re.M
+)
 
 
 @cache
 def source_hash(module: str) -> str:
-    """A fingerprint of a module's source and of all that it imports from `numerics`."""
+    """A fingerprint of a module's source and of all the compiled code that it imports."""
     source = _PACKAGE.joinpath(*module.split(".")[1:]).with_suffix(".py").read_text("utf-8")
-    names = re.findall(r"\w+", " ".join(one or many for one, many in _IMPORT.findall(source)))
-    imported = [source_hash(f"{__package__}.{name}") for name in names]
+    imported = [
+        source_hash(f"{package}.{name}")
+        for package, one, many in _IMPORT.findall(source)
+        for name in re.findall(r"\w+", one or many)
+    ]
     return sha256("".join([source, *imported]).encode()).hexdigest()[:10]
 
 

@@ -33,9 +33,18 @@ class LengthCheck(CheckAndRaise):
 
 
 class BackendOp(DifferentiableOp):
-    """An Op of this package: it has a version for each backend, and a batched one."""
+    """An Op of this package: it has a version for each backend, and a batched one.
+
+    A tape can run the Op if it has a `kernel`, as `ArrayOp` describes it, and takes the gradient
+    from `reverse`. The kernel gets the Op's inputs, and then its `kernel_constants`.
+    """
 
     gufunc_signature: str
+    kernel: Any = None  # a `staticmethod`
+
+    def kernel_constants(self, shapes: Sequence[tuple[int, ...]]) -> Sequence[Any]:
+        """What the Op holds and its kernel needs, for inputs of these shapes."""
+        return ()
 
     # An unpickled function is linked without being rewritten, so the backend must come along.
     def __getstate__(self) -> dict[str, Any]:
@@ -59,7 +68,6 @@ class ArrayOp(BackendOp):
     """
 
     __props__: tuple[str, ...] = ()
-    kernel: Any  # a `staticmethod`
     input_dtypes: tuple[str, ...]
     output_dtypes: tuple[str, ...] = ()  # float64 unless given
 

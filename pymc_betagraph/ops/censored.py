@@ -20,6 +20,7 @@ class CensoredMass(KernelOp):
 
     __props__ = ()
     gufunc_signature = "(k),(k),(k)->(k),(k),(k),(k),(k),(k)"
+    kernel = staticmethod(censored_terms)
 
     def compute(self, *vectors: Floats) -> Sequence[Any]:
         return list(censored_terms(*vectors))

@@ -11,15 +11,15 @@ import numpy as np
 from pytensor.link.numba.cache import compile_numba_function_src
 from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
+from pymc_betagraph.internals.linking import array_type, by_symbol
 from pymc_betagraph.numerics.censoring import censored_terms
-from pymc_betagraph.numerics.edges import EdgeSet, Pairs
+from pymc_betagraph.numerics.edges import EdgeSet
 from pymc_betagraph.numerics.jit import Floats, source_hash
-from pymc_betagraph.numerics.linking import array_type, by_symbol
 from pymc_betagraph.ops import native
 from pymc_betagraph.ops.base import ArrayOp, EdgeOp, SymmetricOp
 from pymc_betagraph.ops.censored import CensoredMass
 from pymc_betagraph.ops.estimate import InformationSolve, MLEstimate, components
-from pymc_betagraph.ops.partition import LogPartition, PartitionOfPairs
+from pymc_betagraph.ops.partition import LogPartition
 
 Dispatched = tuple[Callable[..., Any], str | None]
 
@@ -62,44 +62,17 @@ def _edges_of(op: EdgeOp, symbol: str, by_component: bool) -> Dispatched:
     return fixed, None if large else _key(symbol, stable)
 
 
-def _partition() -> tuple[Callable[..., Any], str]:
-    """A Numba function from theta and pairs to Z and its gradient, and the symbol that it calls."""
-    call, symbol = by_symbol(native.node_sums, _VECTOR, _PAIRS, numba.int64)
-
-    @numba_njit
-    def partition(theta: Floats, pairs: Pairs) -> tuple[Floats, Floats]:
-        sums = call((np.ascontiguousarray(theta), pairs, 1))
-        for k in range(len(theta)):
-            sums.by_node[k] = -sums.by_node[k]
-        return np.asarray(sums.value), sums.by_node
-
-    return partition, symbol
-
-
 @register_funcify_and_cache_key(LogPartition)
 def _log_partition(op: LogPartition, **_: Any) -> Dispatched:
-    partition, symbol = _partition()
+    call, symbol = by_symbol(op.kernel, _VECTOR, *_PAIRS)
     pairs, key = _edges_of(op, symbol, by_component=False)
 
     @numba_njit
     def log_partition(theta: Floats) -> tuple[Floats, Floats]:
-        return partition(theta, pairs(theta))
+        value, slope = call((np.ascontiguousarray(theta), *pairs(theta)[:]))
+        return np.asarray(value), slope
 
     return log_partition, key
-
-
-@register_funcify_and_cache_key(PartitionOfPairs)
-def _partition_of_pairs(op: PartitionOfPairs, **_: Any) -> Dispatched:
-    partition, symbol = _partition()
-
-    @numba_njit
-    def log_partition(theta: Floats, base: Any, *arrays: Any) -> tuple[Floats, Floats]:
-        pairs = Pairs(base.item(), *arrays)
-        if len(theta) != len(pairs.row_in) + len(pairs.col_in):
-            raise ValueError("The parameters' lengths do not match the edges.")
-        return partition(theta, pairs)
-
-    return log_partition, _key(symbol, str(op))
 
 
 @register_funcify_and_cache_key(SymmetricOp)

@@ -22,6 +22,7 @@ from pymc_betagraph.sampling.compiled import Compiled
 from pymc_betagraph.sampling.geometry import LogpAndGradient, Whitening
 from pymc_betagraph.sampling.settings import Settings
 from pymc_betagraph.sampling.space import Space
+from pymc_betagraph.tape.vectors import Unsupported
 
 # If a run diverges, it is repeated with shorter steps.
 TARGET_ACCEPTS = (0.8, 0.95, 0.99)
@@ -33,9 +34,11 @@ Outputs = Callable[[Floats], list[np.ndarray]]
 
 
 def density_for(space: Space, settings: Settings, *, built_in: bool) -> LogpAndGradient:
-    """The model's log-density. It is compiled only if the sampler can use that code too."""
+    """The model's log-density. PyTensor compiles it only if it must, and nutpie can use that."""
+    with suppress(Unsupported):
+        return Compiled.by_translating(space)
     if settings.nuts_sampler == "nutpie":
-        return Compiled(space, built_in=built_in)
+        return Compiled.by_pytensor(space)
     return space.with_gradient(space.model.logp())
 
 
@@ -56,7 +59,9 @@ class Sampler:
         low_rank: bool,
     ) -> None:
         self.frame, self.settings, self.low_rank = frame, settings, low_rank
-        self.native = density.through(frame) if isinstance(density, Compiled) else None
+        self.native = None
+        if isinstance(density, Compiled) and settings.nuts_sampler == "nutpie":
+            self.native = density.through(frame)
         self.model = None if self.native else _whitened_model(space, frame)
 
     def run(self, outputs: Outputs, rng: np.random.Generator) -> tuple[list[Any], xr.Dataset]:

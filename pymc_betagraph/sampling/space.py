@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from itertools import pairwise
 from typing import Any
 
@@ -15,6 +16,7 @@ from pytensor.graph.rewriting.basic import in2out, node_rewriter
 from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import ancestors, graph_inputs
 from pytensor.tensor import TensorType, TensorVariable
+from pytensor.tensor.random.type import RandomType
 
 from pymc_betagraph.compat.internals import (
     compile_pymc,
@@ -22,6 +24,10 @@ from pymc_betagraph.compat.internals import (
     rewrite_pregrad,
 )
 from pymc_betagraph.numerics.jit import Bools, Floats
+from pymc_betagraph.tape.arrays import Array
+from pymc_betagraph.tape.program import Program
+from pymc_betagraph.tape.translate import Translator
+from pymc_betagraph.tape.vectors import Pool, Unsupported, Vector, join
 
 
 class Space:
@@ -55,19 +61,8 @@ class Space:
         """A fresh symbolic point."""
         return pt.tensor("x", dtype="float64", shape=(self.size,))
 
-    def parameters(self) -> list[TensorVariable]:
-        """A fresh symbolic point, as one tensor for each free variable."""
-        return [pt.tensor(dtype="float64", shape=shape) for shape in self.shapes.values()]
-
     def at(self, graphs: Sequence[TensorVariable], x: TensorVariable) -> list[TensorVariable]:
-        """Restate graphs of the value variables as functions of the vector `x`."""
-        parts = [x[self.slices[rv]].reshape(shape) for rv, shape in self.shapes.items()]
-        return self.at_parameters(graphs, parts)
-
-    def at_parameters(
-        self, graphs: Sequence[TensorVariable], parameters: Sequence[TensorVariable]
-    ) -> list[TensorVariable]:
-        """Restate graphs of the value variables as functions of `parameters`.
+        """Restate graphs of the value variables as functions of the vector `x`.
 
         Data and dimensions become constants, so that R and C are computed once, when compiling.
         """
@@ -76,15 +71,49 @@ class Space:
             for shared in graph_inputs(graphs)
             if isinstance(shared, SharedVariable) and hasattr(shared.type, "dtype")
         }
-        for rv, parameter in zip(self.rvs, parameters, strict=True):
-            value = self.model.rvs_to_values[rv]
+        for rv, shape in self.shapes.items():
+            value, parameter = self.model.rvs_to_values[rv], x[self.slices[rv]].reshape(shape)
             replacements[value] = _like(value, parameter.astype(value.dtype))
         return _as_tensors(clone_replace(list(graphs), replacements, rebuild_strict=False))
 
+    def translated(self, graphs: Sequence[TensorVariable]) -> tuple[Vector, list[Array]]:
+        """A point, and graphs of the value variables as a tape's expressions of it."""
+        point = Array(Pool().make("point", self.size), (self.size,))
+        if any(map(_has_dims, ancestors(graphs))):
+            x = self.vector()
+            graphs, given = self.at(graphs, x), {x: point}
+        else:
+            values, positions = self.model.rvs_to_values, point.positions()
+            given = {
+                values[rv]: point.at(positions[self.slices[rv]].reshape(shape))
+                for rv, shape in self.shapes.items()
+            }
+        translator = Translator(point.vector.pool, given)
+        return point.vector, [translator.array(x) for x in translator(graphs)]
+
     def outputs(self, variables: Sequence[Any]) -> Callable[[Floats], list[np.ndarray]]:
         """A function from points, one per row, to the variables' values at each."""
+        graphs = self.model.replace_rvs_by_values(list(variables))
+        try:
+            point, arrays = self.translated(graphs)
+        except Unsupported:
+            return self._vectorised(graphs)
+        joined = join(point.pool, [x.vector for x in arrays])
+        program = Program(point, point.pool.constant(0), joined)
+        ends = np.cumsum([x.vector.size for x in arrays])
+
+        def evaluate(points: Floats) -> list[np.ndarray]:
+            parts = np.split(np.array([program(x)[1] for x in points]), ends[:-1], axis=1)
+            return [
+                part.reshape(len(points), *x.shape).astype(graph.dtype, copy=False)
+                for part, x, graph in zip(parts, arrays, graphs, strict=True)
+            ]
+
+        return evaluate
+
+    def _vectorised(self, graphs: Sequence[Any]) -> Callable[[Floats], list[np.ndarray]]:
         x, points = self.vector(), pt.tensor(dtype="float64", shape=(None, self.size))
-        graphs = self.at(self.model.replace_rvs_by_values(list(variables)), x)
+        graphs = self.at(graphs, x)
         batched = [
             pt.broadcast_to(value, (points.shape[0], *value.shape))
             if value.ndim == g.ndim
@@ -93,15 +122,19 @@ class Space:
         ]
         return compile_pymc([points], batched, mode="FAST_COMPILE", on_unused_input="ignore")
 
+    def gradient_graph(self, scalar: TensorVariable) -> tuple[TensorVariable, list[TensorVariable]]:
+        """A symbolic point, and at it a graph of the value variables and its gradient."""
+        x = self.vector()
+        value = rewrite_pregrad(self.at([scalar], x)[0])
+        return x, [value, pt.grad(value, x, disconnected_inputs="ignore")]
+
     def with_gradient(self, scalar: TensorVariable) -> Callable[[Floats], tuple[float, Floats]]:
         """A graph of the value variables and its gradient, as a function of a point.
 
         It is interpreted: an optimiser calls it too seldom to repay compiling.
         """
-        x = self.vector()
-        value = rewrite_pregrad(self.at([scalar], x)[0])
-        gradient = pt.grad(value, x, disconnected_inputs="ignore")
-        function = compile_pymc([x], [value, gradient], mode="FAST_COMPILE")
+        x, graphs = self.gradient_graph(scalar)
+        function = compile_pymc([x], graphs, mode="FAST_COMPILE")
 
         def evaluate(point: Floats) -> tuple[float, Floats]:
             with np.errstate(all="ignore"):
@@ -117,7 +150,11 @@ class Space:
             initval_strategies={**self.model.rvs_to_initial_values, **overrides},
             return_transformed=True,
         )
-        return compile_pymc([], _as_tensors(expressions), mode="FAST_COMPILE", random_seed=0)()
+        expressions = _as_tensors(expressions)
+        if not any(isinstance(x.type, RandomType) for x in graph_inputs(expressions)):
+            with suppress(Unsupported):
+                return [np.asarray(x) for x in Translator(Pool(), {})(expressions)]
+        return compile_pymc([], expressions, mode="FAST_COMPILE", random_seed=0)()
 
 
 def _has_dims(variable: Any) -> bool:

@@ -2,6 +2,7 @@
 
 import subprocess
 import sys
+from types import SimpleNamespace
 
 import numpy as np
 import pandas as pd
@@ -13,7 +14,7 @@ import pymc_betagraph as bg
 from pymc_betagraph.sampling.compiled import Compiled
 from pymc_betagraph.sampling.fit import built_in_problem
 from pymc_betagraph.sampling.geometry import whitening_at
-from pymc_betagraph.sampling.lifting import lift
+from pymc_betagraph.sampling.nuts import density_for
 from pymc_betagraph.sampling.space import Space
 from tests.helpers import random_mask, simulated
 
@@ -42,46 +43,13 @@ def problem(data, prior=None, **options):
     return built_in_problem(bg.fit_ml(data, weight="weight", **options), prior)
 
 
-def fingerprint(space):
-    parameters = space.parameters()
-    return lift(*space.at_parameters([space.model.logp()], parameters), parameters).fingerprint
-
-
-@pytest.mark.parametrize("name", MODELS)
-def test_size_holes_and_values_leave_the_structure_as_it_is(name):
-    tables = table(9, 1, 0), table(40, 1, 1), table(31, 0.6, 2), table(140, 0.1, 3)
-    tables += (tables[1].query("source != 3"),)
-    assert len({fingerprint(problem(x, **MODELS[name]).space) for x in tables}) == 1
-
-
-def test_as_many_other_terms_share_a_structure_and_other_models_do_not():
-    data = table(12, 1, 0)
-    found = [fingerprint(problem(data, **options).space) for options in MODELS.values()]
-    assert len(set(found)) == len(MODELS)
-    assert fingerprint(problem(data, formula="x").space) == found[2]
-
-
-def test_formulas_of_two_terms_or_more_share_a_structure():
-    data, formulas = table(12, 1, 0), ["x + distance", "x * distance", "x * distance + log(x)"]
-    assert len({fingerprint(problem(data, formula=x).space) for x in formulas}) == 1
-
-
-def test_a_number_that_stays_in_the_graph_is_in_its_fingerprint():
-    def structure(power):
-        with pm.Model() as model:
-            pm.Potential("p", (pm.Flat("x", shape=3) ** power).sum())
-        return fingerprint(Space(model))
-
-    assert structure(2.0) != structure(-2.0) != structure(3.0) == structure(4.7)
-
-
 @pytest.mark.parametrize(
     "name", [x if x in QUICK else pytest.param(x, marks=pytest.mark.slow) for x in MODELS]
 )
 def test_the_native_function_is_the_models_on_one_table_after_another(name):
     for n, density in ((8, 1), (35, 0.9)):
         space, _, _, start, _ = problem(table(n, density, n), **MODELS[name])
-        native, model = Compiled(space, built_in=True), space.model
+        native, model = Compiled.by_translating(space), space.model
         x = start + np.random.default_rng(0).normal(0, 0.1, len(start))
         point = {
             model.rvs_to_values[rv].name: x[space.slices[rv]].reshape(shape)
@@ -98,6 +66,18 @@ def test_the_native_function_is_the_models_on_one_table_after_another(name):
         assert whitened[0] == pytest.approx(value, rel=1e-12)
         np.testing.assert_allclose(whitened[1], frame.stretch(frame.scale * gradient), atol=1e-8)
         assert not np.isfinite(native(np.full(len(x), 800.0))[0])
+
+
+@pytest.mark.slow
+def test_a_model_that_no_tape_expresses_is_compiled_by_pytensor():
+    with pm.Model() as model:
+        x = pm.Normal("x", shape=3)
+        pm.Potential("steps", (x.floor() * x).sum())
+    space, at = Space(model), np.array([0.5, -1.5, 2.2])
+    density = density_for(space, SimpleNamespace(nuts_sampler="nutpie"), built_in=False)
+    value, gradient = density.through(whitening_at(density, at))(np.zeros(3))
+    assert value == pytest.approx(7.4 - at @ at / 2 - 1.5 * np.log(2 * np.pi))
+    np.testing.assert_allclose(gradient, [0, -2, 2] - at, rtol=1e-6)
 
 
 def test_a_further_table_compiles_nothing(austria_fit):
@@ -142,6 +122,6 @@ def test_nutpies_public_entry_gives_the_same_draws(austria_fit, monkeypatch):
 
 def test_nutpie_gets_native_code_so_that_its_chains_run_side_by_side(austria_fit):
     space, _, _, start, _ = built_in_problem(austria_fit.ml, None)
-    density = Compiled(space, built_in=True)
+    density = Compiled.by_translating(space)
     whitened = density.through(whitening_at(density, start))
-    assert whitened.for_nutpie().compiled_logp_func.address == density.native.address
+    assert whitened.for_nutpie().compiled_logp_func.address == whitened.native.address

@@ -1,4 +1,4 @@
-"""Calls from compiled code to a kernel, by the kernel's symbol.
+"""Calls from compiled code to a kernel, by the kernel's symbol or address.
 
 Numba otherwise copies a callee into each caller and optimises it again there.
 """
@@ -23,6 +23,25 @@ def array_type(dtype: str, ndim: int) -> Any:
     return types.Array(number, ndim, "C") if ndim else number
 
 
+def native_code(kernel: Any, *arguments: Any) -> tuple[int, Any]:
+    """Compile or load a kernel for arguments of these types. Gives its address and result type."""
+    kernel.compile(arguments)
+    compiled = kernel.overloads[arguments]
+    address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
+    return address, compiled.signature.return_type
+
+
+def by_address(arguments: tuple[Any, ...], result: Any) -> Any:
+    """A function for compiled code, which takes a kernel's address and its arguments as a tuple."""
+
+    def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        declared = context.call_conv.get_function_type(result, arguments)
+        function = builder.inttoptr(values[0], declared.as_pointer())
+        return _call(context, builder, function, result, arguments, values[1])
+
+    return intrinsic(lambda _, address, given: (result(types.int64, given), generate))
+
+
 @cache
 def by_symbol(kernel: Any, *arguments: Any) -> tuple[Any, str]:
     """Compile or load a kernel for arguments of these types, and give it a symbol.
@@ -30,23 +49,15 @@ def by_symbol(kernel: Any, *arguments: Any) -> tuple[Any, str]:
     Returns a function for compiled code, which takes the arguments as one tuple, and the symbol.
     That changes with the kernel's source. Cached code that calls it must be loaded after this.
     """
-    kernel.compile(arguments)
-    compiled = kernel.overloads[arguments]
-    result = compiled.signature.return_type
+    address, result = native_code(kernel, *arguments)
     variant = sha256(repr(arguments).encode()).hexdigest()[:10]
     symbol = f"betagraph_{kernel.py_func.__qualname__}_{variant}"
-    address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
     llvmlite.binding.add_symbol(symbol, address)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
-        convention = context.call_conv
-        declared = convention.get_function_type(result, arguments)
+        declared = context.call_conv.get_function_type(result, arguments)
         function = cgutils.get_or_insert_function(builder.module, declared, symbol)
-        given = cgutils.unpack_tuple(builder, values[0])
-        status, value = convention.call_function(builder, function, result, arguments, given)
-        with cgutils.if_unlikely(builder, status.is_error):
-            convention.return_status_propagate(builder, status)
-        return value
+        return _call(context, builder, function, result, arguments, values[0])
 
     @intrinsic
     def call(_: Any, given: Any) -> Any:
@@ -55,6 +66,17 @@ def by_symbol(kernel: Any, *arguments: Any) -> tuple[Any, str]:
         return result(given), generate
 
     return call, symbol
+
+
+def _call(
+    context: Any, builder: Any, function: Any, result: Any, arguments: Any, given: Any
+) -> Any:
+    """Call as Numba calls its own functions, and pass an exception on."""
+    convention, values = context.call_conv, cgutils.unpack_tuple(builder, given)
+    status, value = convention.call_function(builder, function, result, arguments, values)
+    with cgutils.if_unlikely(builder, status.is_error):
+        convention.return_status_propagate(builder, status)
+    return value
 
 
 def _writable(given: Any) -> Any:
