@@ -13,11 +13,11 @@ import pandas as pd
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.files.unpack import Opened, check_unpacked
 from pymc_betagraph.progress import progress_bar
-from pymc_betagraph.tables import frames
-from pymc_betagraph.tables.columns import Roles
-from pymc_betagraph.tables.convert import as_table
+from pymc_betagraph.tables.objects import frames
+from pymc_betagraph.tables.objects.convert import as_table
 from pymc_betagraph.tables.options import FILE_OPTIONS, ReadOptions
-from pymc_betagraph.tables.table import HEAD_ROWS, Table
+from pymc_betagraph.tables.parsing.columns import Roles
+from pymc_betagraph.tables.parsing.table import HEAD_ROWS, Table
 
 
 def parquet_table(opened: Opened, options: ReadOptions) -> Table:

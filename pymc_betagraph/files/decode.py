@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.files.unpack import Opened
-from pymc_betagraph.tables.notes import Caution
+from pymc_betagraph.tables.caution import Caution
 from pymc_betagraph.tables.options import flag
 
 CHUNK_SIZE = 2**22

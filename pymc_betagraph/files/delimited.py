@@ -12,8 +12,8 @@ import numpy as np
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.files.decode import Chunk
 from pymc_betagraph.files.grid import Grid
-from pymc_betagraph.tables.numbers import NUMBER, as_arrow, classify
 from pymc_betagraph.tables.options import flag
+from pymc_betagraph.tables.parsing.numbers import NUMBER, as_arrow, classify
 
 _NAMES = {"tab": "\t", "\\t": "\t", "space": " "}
 _DECLARED = re.compile(r'"?sep=(.)"?[^\w\n]*\n', re.IGNORECASE)

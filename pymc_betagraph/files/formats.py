@@ -7,9 +7,9 @@ from collections.abc import Callable
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.files import binary, networks, text
 from pymc_betagraph.files.unpack import Opened
+from pymc_betagraph.tables.covariates.records import Records
 from pymc_betagraph.tables.options import TEXT_OPTIONS, ReadOptions
-from pymc_betagraph.tables.records import Records
-from pymc_betagraph.tables.table import Table
+from pymc_betagraph.tables.parsing.table import Table
 
 
 def read_table(opened: Opened, options: ReadOptions) -> Table:

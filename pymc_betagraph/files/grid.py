@@ -13,9 +13,9 @@ import pandas as pd
 from pymc_betagraph.errors import InputError, several
 from pymc_betagraph.graph import limits
 from pymc_betagraph.numerics.jit import Floats, Ints
-from pymc_betagraph.tables.cells import as_series
-from pymc_betagraph.tables.numbers import EMPTY, NumberReader, as_arrow, classify
 from pymc_betagraph.tables.options import flag
+from pymc_betagraph.tables.parsing.cells import as_series
+from pymc_betagraph.tables.parsing.numbers import EMPTY, NumberReader, as_arrow, classify
 
 REMARK = re.compile(r"(?i:sources?|(foot)?notes?|quelle|fuente|anmerkung)\s*:|[#*%]+(\s|$)|©")
 _RANGE = re.compile(r"([A-Z]{1,3})([1-9]\d*):([A-Z]{1,3})([1-9]\d*)")

@@ -8,10 +8,10 @@ from enum import Enum, auto
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.files.grid import Grid
 from pymc_betagraph.files.layout import TITLE_ROWS
-from pymc_betagraph.tables.columns import names_both_ends
 from pymc_betagraph.tables.labels import as_text, fold
-from pymc_betagraph.tables.numbers import EMPTY, NUMBER, TEXT
 from pymc_betagraph.tables.options import COLUMN_OPTIONS, ReadOptions, flag
+from pymc_betagraph.tables.parsing.columns import names_both_ends
+from pymc_betagraph.tables.parsing.numbers import EMPTY, NUMBER, TEXT
 
 # A title may look like an edge, but so many in a row are the list.
 _EDGES_IN_A_ROW = 3

@@ -8,11 +8,11 @@ import numpy as np
 
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.files.grid import Grid
-from pymc_betagraph.tables.columns import names_both_ends
 from pymc_betagraph.tables.labels import counts_rows, fold
-from pymc_betagraph.tables.numbers import EMPTY, MARK, NUMBER, TEXT
 from pymc_betagraph.tables.options import ReadOptions, flag
-from pymc_betagraph.tables.table import LABEL_COLUMNS
+from pymc_betagraph.tables.parsing.columns import names_both_ends
+from pymc_betagraph.tables.parsing.numbers import EMPTY, MARK, NUMBER, TEXT
+from pymc_betagraph.tables.parsing.table import LABEL_COLUMNS
 
 # How far down titles may push a table's start.
 TITLE_ROWS = 60

@@ -17,13 +17,13 @@ from pymc_betagraph.files.decode import Chunk
 from pymc_betagraph.files.delimited import split_cells
 from pymc_betagraph.files.grid import Grid
 from pymc_betagraph.files.header import check_first_row, find_start
-from pymc_betagraph.files.strays import Strays
-from pymc_betagraph.tables.cells import as_series
-from pymc_betagraph.tables.columns import Roles
-from pymc_betagraph.tables.notes import Caution
-from pymc_betagraph.tables.numbers import EMPTY, NUMBER, TEXT
+from pymc_betagraph.files.non_edges import NonEdgeRows
+from pymc_betagraph.tables.caution import Caution
 from pymc_betagraph.tables.options import ReadOptions
-from pymc_betagraph.tables.table import HEAD_ROWS, Listing
+from pymc_betagraph.tables.parsing.cells import as_series
+from pymc_betagraph.tables.parsing.columns import Roles
+from pymc_betagraph.tables.parsing.numbers import EMPTY, NUMBER, TEXT
+from pymc_betagraph.tables.parsing.table import HEAD_ROWS, Listing
 
 # Gives the chunks that follow the first.
 Rest = Callable[[], Iterable[Chunk]]
@@ -73,23 +73,23 @@ class _ListReader:
         self.notes += self.skipped
         if not self.header and self.options.header is None:
             check_first_row(self.body, ends)
-        strays = Strays(ends, weight, self.header, self.options, self.separator)
+        non_edges = NonEdgeRows(ends, weight, self.header, self.options, self.separator)
 
         def edges(grid: Grid, first: bool, last: bool) -> pd.DataFrame:
-            grid = strays.remove(grid.widened(self.used[-1] + 1), first, last)
+            grid = non_edges.remove(grid.widened(self.used[-1] + 1), first, last)
             self._check_beside(grid)
             return grid.frame(read, typed=weight)
 
         yield edges(self.body, True, self.rest is None)
         for chunk in self.rest() if self.rest else ():
             cells = None if chunk.last else self._split_fast(chunk, read)
-            if cells is not None and strays.passes(cells):
+            if cells is not None and non_edges.passes(cells):
                 lines = pd.RangeIndex(chunk.line, chunk.line + len(cells[0]))
                 yield pd.DataFrame({j: as_series(cells[j]) for j in read}, lines, copy=False)
             else:
                 yield edges(split_cells(chunk, self.separator), False, chunk.last)
-        yield from (grid.frame(read, typed=weight) for grid in strays.reprieved())
-        self.notes += strays.notes()
+        yield from (grid.frame(read, typed=weight) for grid in non_edges.edges_after_all())
+        self.notes += non_edges.notes()
 
     def _split_fast(self, chunk: Chunk, read: list[int]) -> dict[int, Any] | None:
         """The first column and those to `read`, by Arrow's parser, if every line is a full row."""

@@ -11,13 +11,13 @@ from pymc_betagraph.errors import InputError
 from pymc_betagraph.files.grid import Grid
 from pymc_betagraph.files.layout import Corner
 from pymc_betagraph.numerics.jit import Bools, Ints
-from pymc_betagraph.tables.axes import share_labels
-from pymc_betagraph.tables.headings import describe_headings
 from pymc_betagraph.tables.labels import fold
-from pymc_betagraph.tables.numbers import EMPTY, MARK, NUMBER, TEXT, NumberReader
 from pymc_betagraph.tables.options import ReadOptions, flag
-from pymc_betagraph.tables.table import Matrix
-from pymc_betagraph.tables.totals import is_named_total
+from pymc_betagraph.tables.parsing.headings import describe_headings
+from pymc_betagraph.tables.parsing.numbers import EMPTY, MARK, NUMBER, TEXT, NumberReader
+from pymc_betagraph.tables.parsing.table import Matrix
+from pymc_betagraph.tables.selection.axes import share_labels
+from pymc_betagraph.tables.selection.totals import is_named_total
 
 # Rows above the header in which a heading may span the columns.
 _HEADING_ROWS = 2

@@ -14,11 +14,11 @@ from pymc_betagraph.errors import InputError
 from pymc_betagraph.files.decode import read_chunks
 from pymc_betagraph.files.unpack import Opened, check_unpacked
 from pymc_betagraph.graph import limits
-from pymc_betagraph.tables.columns import role_of
 from pymc_betagraph.tables.labels import as_text
-from pymc_betagraph.tables.networks import network_table
+from pymc_betagraph.tables.objects.networks import network_table
 from pymc_betagraph.tables.options import FILE_OPTIONS, ReadOptions
-from pymc_betagraph.tables.table import Matrix, Table
+from pymc_betagraph.tables.parsing.columns import role_of
+from pymc_betagraph.tables.parsing.table import Matrix, Table
 
 # A parser meets damage with whatever error its code runs into.
 _UNREADABLE = (ValueError, LookupError, TypeError, AttributeError, StopIteration, RecursionError)

@@ -10,13 +10,13 @@ from pymc_betagraph.files.formats import read_records, read_table
 from pymc_betagraph.files.unpack import open_file
 from pymc_betagraph.graph.graph import Graph, graph_from_statistics
 from pymc_betagraph.graph.statistics import Statistics
-from pymc_betagraph.tables.assemble import convert_graph, table_graph, with_warnings
-from pymc_betagraph.tables.attach import with_nodes, with_pairs
-from pymc_betagraph.tables.convert import as_frame, as_table, is_a
+from pymc_betagraph.tables.assembly.graphs import convert_graph, table_graph, with_warnings
+from pymc_betagraph.tables.assembly.panel import with_period_covariate, without_lone_period
+from pymc_betagraph.tables.covariates.list_columns import covariates_need_weights
+from pymc_betagraph.tables.covariates.records import PairList, Records
+from pymc_betagraph.tables.covariates.side_tables import with_nodes, with_pairs
+from pymc_betagraph.tables.objects.convert import as_frame, as_table, is_a
 from pymc_betagraph.tables.options import FILE_OPTIONS, Keywords, ReadOptions, takes_options
-from pymc_betagraph.tables.own import covariates_need_weights
-from pymc_betagraph.tables.panel import with_period_covariate, without_lone_period
-from pymc_betagraph.tables.records import PairList, Records
 
 
 @takes_options

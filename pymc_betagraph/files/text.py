@@ -17,10 +17,10 @@ from pymc_betagraph.files.lists import list_table
 from pymc_betagraph.files.matrices import matrix_table
 from pymc_betagraph.files.unpack import Opened, check_unpacked
 from pymc_betagraph.progress import progress_bar
-from pymc_betagraph.tables.numbers import EMPTY, NUMBER
+from pymc_betagraph.tables.covariates.records import Records
 from pymc_betagraph.tables.options import ReadOptions
-from pymc_betagraph.tables.records import Records
-from pymc_betagraph.tables.table import Table
+from pymc_betagraph.tables.parsing.numbers import EMPTY, NUMBER
+from pymc_betagraph.tables.parsing.table import Table
 
 
 def text_table(opened: Opened, options: ReadOptions) -> Table:

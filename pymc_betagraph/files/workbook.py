@@ -10,13 +10,13 @@ import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from pymc_betagraph.errors import InputError, name_some, several
-from pymc_betagraph.files.display import Display, read_display
 from pymc_betagraph.files.grid import Grid, check_cells
+from pymc_betagraph.files.sheet_formats import SheetFormats, read_formats
 from pymc_betagraph.files.unpack import Opened, check_unpacked
 from pymc_betagraph.numerics.jit import Ints
 from pymc_betagraph.tables.labels import as_text, fold, texts
-from pymc_betagraph.tables.numbers import EMPTY, NUMBER
 from pymc_betagraph.tables.options import flag
+from pymc_betagraph.tables.parsing.numbers import EMPTY, NUMBER
 
 
 def read_sheet(opened: Opened, sheet: str | None, notes: list[str], role: str = "") -> Grid:
@@ -37,7 +37,7 @@ def read_sheet(opened: Opened, sheet: str | None, notes: list[str], role: str = 
             "again without a password and without cells far from the table, or as CSV."
         ) from None
     try:
-        shown = read_display(data, name)
+        shown = read_formats(data, name)
     except Exception:  # the values are read, so no fault of a second parser should stop them
         notes.append("Could not read the sheet's formats, such as leading zeros and hidden rows.")
         return grid
@@ -46,7 +46,7 @@ def read_sheet(opened: Opened, sheet: str | None, notes: list[str], role: str = 
     return grid
 
 
-def _pad_codes(grid: Grid, shown: Display) -> None:
+def _pad_codes(grid: Grid, shown: SheetFormats) -> None:
     row_of = {line - 1: i for i, line in enumerate(grid.lines.tolist())}
     for (row, j), digits in shown.digits.items():
         i = row_of.get(row)
@@ -55,7 +55,7 @@ def _pad_codes(grid: Grid, shown: Display) -> None:
             grid.text[i, j] = grid.text[i, j].zfill(digits if is_typed else 0)
 
 
-def _describe_hidden(grid: Grid, shown: Display) -> list[str]:
+def _describe_hidden(grid: Grid, shown: SheetFormats) -> list[str]:
     filled = np.flatnonzero((grid.kinds != EMPTY).any(axis=0))
     rows, cols = _among(grid.lines - 1, shown.hidden_rows), _among(filled, shown.hidden_columns)
     notes = []

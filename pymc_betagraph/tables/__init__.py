@@ -1,1 +1,5 @@
-"""Objects to a `Graph`."""
+"""From a table in memory to a `Graph`.
+
+The stages are `objects`, `parsing`, `selection`, `reduction` and `covariates`.
+`assembly` runs them.
+"""

@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import pymc_betagraph as bg
-from pymc_betagraph.tables import aggregates
+from pymc_betagraph.tables.selection import aggregates
 from tests.data.tables import assert_flows, cases, matrix, read
 from tests.helpers import REGIMES, TABLES, real_file, simulated
 

@@ -42,8 +42,8 @@ def in_pieces(monkeypatch):
     """A function that makes every later graph count as large."""
 
     def shrink(kept=100):
-        sizes = {"files.decode.CHUNK_SIZE": 2000, "tables.matrix.BLOCK_CELLS": 300}
-        sizes |= {"tables.frames.BATCH_ROWS": 300, "graph.limits.KEPT_EDGES": kept}
+        sizes = {"files.decode.CHUNK_SIZE": 2000, "tables.assembly.matrix.BLOCK_CELLS": 300}
+        sizes |= {"tables.objects.frames.BATCH_ROWS": 300, "graph.limits.KEPT_EDGES": kept}
         for name, size in (sizes | {"graph.limits.FETCHED_CELLS": 0}).items():
             monkeypatch.setattr(f"pymc_betagraph.{name}", size)
 

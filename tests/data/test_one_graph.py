@@ -24,7 +24,7 @@ SEEDED = settings(max_examples=20, derandomize=True, deadline=None, database=Non
 def chunks_of(size, kept=10**7):
     with (
         patch("pymc_betagraph.files.decode.CHUNK_SIZE", size),
-        patch("pymc_betagraph.tables.frames.BATCH_ROWS", size // 20),
+        patch("pymc_betagraph.tables.objects.frames.BATCH_ROWS", size // 20),
         patch("pymc_betagraph.graph.limits.KEPT_EDGES", kept),
     ):
         yield

@@ -1,0 +1,1 @@
+"""Runs the stages in order, for a list, a matrix or one table per period."""

@@ -1,0 +1,1 @@
+"""Covariates, from an edge list's own columns and from tables of pairs and of nodes."""

@@ -1,0 +1,1 @@
+"""Other libraries' objects become a list or a matrix."""

@@ -1,0 +1,1 @@
+"""Cells become labels and numbers, and columns get their roles."""

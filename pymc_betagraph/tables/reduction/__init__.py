@@ -1,0 +1,1 @@
+"""The chosen values are checked, scaled and reduced to a graph, piece by piece."""

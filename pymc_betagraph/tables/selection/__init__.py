@@ -1,0 +1,1 @@
+"""Which rows and labels become edges and nodes, and which are totals."""
