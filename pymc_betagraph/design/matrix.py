@@ -8,17 +8,17 @@ from functools import partial
 import numpy as np
 import pandas as pd
 
+from pymc_betagraph.design.columns import as_fitted
 from pymc_betagraph.design.expression import NotFiniteError
 from pymc_betagraph.design.formula import INTERCEPT, Evaluated, Formula
 from pymc_betagraph.design.pairs import PairList
 from pymc_betagraph.design.structure import Structure
 from pymc_betagraph.errors import InputError, name_some
-from pymc_betagraph.graph.covariates import Columns
-from pymc_betagraph.graph.graph import Graph, covariates_at, edge_list
+from pymc_betagraph.graph.covariates import Column, Columns
+from pymc_betagraph.graph.graph import Graph, covariates_at, edge_list, edge_times
+from pymc_betagraph.graph.period_labels import period_text
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 
-# The labels of an edge's ends may stand in a formula too.
-_ENDS = ("sender", "receiver")
 _BEYOND = (
     "the spline {} was not fitted that far. To reach further, fit it with extrapolation='extend' "
     "or 'clip'"
@@ -36,10 +36,11 @@ class Design:
         self.graph, self.formula = graph, formula
         rows, cols, weights = edge_list(graph, "A formula")
         self._check_names()
-        own = {name: graph.covariates[name] for name in formula.names if name in graph.covariates}
-        names, terms, _ = self._evaluate(rows, cols, own, "edge")
+        edges = PairList(rows, cols, None, edge_times(graph))
+        own = {name: self.column(name) for name in formula.names}
+        names, terms, _ = self._evaluate(edges, own, "edge")
         self.names = pd.Index([INTERCEPT, *names], dtype=str)
-        self.edges = PairList(rows, cols, terms)
+        self.edges = edges._replace(terms=terms)
         self.means, self.sd = terms[1:].mean(1), terms[1:].std(1)
 
         self.shape = len(graph.senders), len(graph.receivers)
@@ -56,55 +57,70 @@ class Design:
         changed = len(two_sided) or ends.any()
         self.structure = Structure(self.edges, self.shape, ends, everything) if changed else whole
 
-    def at(self, rows: Ints, cols: Ints, changed: Columns) -> PairList:
-        """Any pairs, with their stored covariates or the `changed` ones."""
-        pairs, undefined = self.where_defined(rows, cols, changed)
+    def column(self, name: str) -> Column:
+        """By edge, a covariate, or the label of its `sender`, `receiver` or `period`."""
+        if name in self.graph.covariates:
+            return self.graph.covariates[name]
+        rows, cols, _ = edge_list(self.graph, "A formula")
+        return self._labels(name, PairList(rows, cols, None, edge_times(self.graph)))
+
+    def at(self, rows: Ints, cols: Ints, changed: Columns, times: Ints | None = None) -> PairList:
+        """Any pairs, at `times` in a panel, with their stored covariates or the `changed` ones."""
+        pairs, undefined = self.where_defined(rows, cols, changed, times)
         for reason, hit in undefined.items():
             raise InputError(
-                f"The formula has no value {self._where(rows, cols, hit, 'pair')}: {reason}."
+                f"The formula has no value {self._where(pairs, hit, 'pair')}: {reason}."
             )
         return pairs
 
     def where_defined(
-        self, rows: Ints, cols: Ints, changed: Columns
+        self, rows: Ints, cols: Ints, changed: Columns, times: Ints | None = None
     ) -> tuple[PairList, dict[str, Bools]]:
         """Like `at`, but pairs beyond a spline's range get NaN, and are marked under the reason."""
-        stored = [x for x in self.formula.names if x in self.graph.covariates and x not in changed]
-        columns = covariates_at(self.graph, rows, cols, stored) | changed
-        for name in self.formula.names:
-            fitted = self.graph.covariates.get(name)
-            if fitted is not None and (columns[name].dtype == object) != (fitted.dtype == object):
-                columns[name] = _like(columns[name], fitted, name)
-        _, terms, outside = self._evaluate(rows, cols, columns, "pair")
+        pairs, fitted = PairList(rows, cols, None, times), self.graph.covariates
+        wanted = [name for name in self.formula.names if name not in changed]
+        columns = covariates_at(self.graph, rows, cols, [x for x in wanted if x in fitted], times)
+        columns |= {name: self._labels(name, pairs) for name in wanted if name not in fitted}
+        for name in changed.keys() & self.formula.names:
+            columns[name] = as_fitted(changed[name], self.column(name), name)
+        _, terms, outside = self._evaluate(pairs, columns, "pair")
         for term in np.flatnonzero(self.absorbed):
             parts = self.node_parts[term]
             terms[1 + term] -= self._constants[term] + parts[rows] + parts[self.shape[0] + cols]
         reasons = {_BEYOND.format(spline): hit for spline, hit in outside.items()}
-        return PairList(rows, cols, terms), reasons
+        return pairs._replace(terms=terms), reasons
 
     def _check_names(self) -> None:
-        graph = self.graph
-        self.formula.match_names(graph.covariates)
+        graph, periods = self.graph, self.graph._periods
+        labels = ["sender", "receiver", *([] if periods is None else ["period", periods.name])]
+        self.formula.match_names(known := {*graph.covariates, *labels})
         for name in self.formula.names:
-            if name not in graph.covariates and name not in _ENDS:
+            if name not in known:
                 raise InputError(f"The formula names {name!r}, {_missing(graph, name)}")
 
-    def _where(self, rows: Ints, cols: Ints, hit: Bools, noun: str) -> str:
-        some = np.flatnonzero(hit)[:3]
-        ends = zip(self.graph.senders[rows[some]], self.graph.receivers[cols[some]], strict=True)
-        count, named = int(hit.sum()), ", ".join(f"{i} → {j}" for i, j in ends)
-        rest = f" and {count - 3:,} more" if count > 3 else ""
-        return f"on the {noun}{'s' if count > 1 else ''} {named}{rest}"
+    def _labels(self, name: str, pairs: PairList) -> Column:
+        """The labels of one end of the pairs, or else of their periods."""
+        graph = self.graph
+        if name in ("sender", "receiver"):
+            end = int(name == "receiver")
+            return (graph.senders, graph.receivers)[end].to_numpy(dtype=object)[pairs[end]]
+        if graph._periods is None or pairs.times is None:
+            raise InputError(f"The formula uses {name!r}, so give each pair its period.")
+        return graph._periods.as_covariate(pairs.times)
 
-    def _evaluate(self, rows: Ints, cols: Ints, columns: Columns, noun: str) -> Evaluated:
+    def _where(self, pairs: PairList, hit: Bools, noun: str) -> str:
+        graph, some = self.graph, pairs.at(np.flatnonzero(hit)[:3])
+        ends = zip(graph.senders[some.rows], graph.receivers[some.cols], strict=True)
+        named, count = [f"{i} → {j}" for i, j in ends], int(hit.sum())
+        if graph._periods is not None and some.times is not None:
+            labels = map(period_text, graph._periods.labels_at(some.times))
+            named = [f"{pair} in {label}" for pair, label in zip(named, labels, strict=True)]
+        rest = f" and {count - 3:,} more" if count > 3 else ""
+        return f"on the {noun}{'s' if count > 1 else ''} {', '.join(named)}{rest}"
+
+    def _evaluate(self, pairs: PairList, columns: Columns, noun: str) -> Evaluated:
         """The formula's columns, under the intercept's row of ones."""
-        graph, columns = self.graph, dict(columns)
-        where = partial(self._where, rows, cols, noun=noun)
-        for end, labels, at in zip(
-            _ENDS, (graph.senders, graph.receivers), (rows, cols), strict=True
-        ):
-            if end in self.formula.names and end not in columns:
-                columns[end] = labels.to_numpy(dtype=object)[at]
+        where, size = partial(self._where, pairs, noun=noun), len(pairs.rows)
         for name in self.formula.names:
             values = columns[name]
             wrong = pd.isna(values) if values.dtype == object else ~np.isfinite(values)
@@ -115,7 +131,7 @@ class Design:
                     f"there, or leave out the {noun} or the term."
                 )
         try:
-            names, terms, outside = self.formula.evaluate(columns, len(rows))
+            names, terms, outside = self.formula.evaluate(columns, size)
             within = ~np.any([*outside.values()], axis=0)
             for name, values in zip(names, terms, strict=True):
                 if (~np.isfinite(values) & within).any():
@@ -129,7 +145,7 @@ class Design:
                 f"{' and '.join(given) or 'it is undefined'}. Correct the value or change the "
                 "term: a logarithm needs a positive number, and log1p takes 0."
             ) from None
-        return Evaluated(names, np.concatenate([np.ones((1, len(rows))), terms]), outside)
+        return Evaluated(names, np.concatenate([np.ones((1, size)), terms]), outside)
 
     def _absorb_one_sided(self, terms: Floats) -> None:
         (rows, cols), n = self.edges[:2], self.shape[0]
@@ -142,38 +158,6 @@ class Design:
                     self.node_parts[term] = np.nan_to_num(parts - self._constants[term])
                     self.absorbed[term], values[:] = True, 0.0
                     break
-
-
-def _like(given: np.ndarray, fitted: np.ndarray, name: str) -> np.ndarray:
-    """A column of text as numbers, or of numbers as text, as it was when fitted."""
-    if fitted.dtype == object:
-        return _as_levels(given, fitted, name)
-    numbers = pd.to_numeric(pd.Series(given), errors="coerce").to_numpy(dtype=float)
-    if (wrong := np.isnan(numbers) & ~pd.isna(given)).any():
-        raise InputError(
-            f"The covariate {name!r} was fitted as a number, but holds {given[wrong.argmax()]!r}. "
-            "Give it numbers."
-        )
-    return numbers
-
-
-def _as_levels(numbers: Floats, fitted: np.ndarray, name: str) -> np.ndarray:
-    """Each number as the fitted level that spells it, so that 1.1 finds "1.10"."""
-    levels = pd.unique(fitted)
-    values = pd.to_numeric(pd.Series(levels), errors="coerce").to_numpy(dtype=float)
-    for word, value in (("true", 1.0), ("false", 0.0)):
-        values = np.where([str(level).lower() == word for level in levels], value, values)
-    codes, distinct = pd.factorize(numbers)
-    texts = []
-    for number in distinct:
-        if len(spellings := levels[values == number]) > 1:
-            raise InputError(
-                f"The covariate {name!r} was fitted as text, and the number {number:.15g} could be "
-                f"any of its levels {name_some(list(spellings))}. Give it as text."
-            )
-        texts.append(spellings[0] if len(spellings) else f"{number:.15g}")
-    # The code of a blank is -1.
-    return np.array([*texts, None], dtype=object)[codes]
 
 
 def _missing(graph: Graph, name: str) -> str:
