@@ -8,12 +8,12 @@ import numpy as np
 
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.numerics.edges import Censored
-from pymc_betagraph.numerics.jit import Floats, as_int, inline, kernel
+from pymc_betagraph.numerics.fraction import EXACT
+from pymc_betagraph.numerics.jit import Floats, as_bool, as_int, kernel
+from pymc_betagraph.numerics.lanes import LANES, NORM, TAIL, WORK, A, B, T, tail_routine
 from pymc_betagraph.numerics.partition import pair_terms
 
-MOST_TERMS = 10_000_000
-# Where the other tail's log-probability is below this, the result is 0 to rounding.
-NEGLIGIBLE = -42.0
+_tail_with_curvatures = tail_routine(2)
 
 
 def refuse_censored(censored: Censored, subject: str, remedy: str) -> None:
@@ -26,28 +26,6 @@ def refuse_censored(censored: Censored, subject: str, remedy: str) -> None:
         )
 
 
-@inline
-def _series(a: float, b: float, x: float) -> tuple[float, float, float, float, float, float]:
-    """ln Σ_k Π_{i<k} x (a + b + i) / (a + 1 + i), then its derivatives by a, b, aa, ab and bb."""
-    term = total = 1.0
-    da = db = daa = dbb = 0.0  # of the log of the present term
-    sa = sb = saa = sab = sbb = 0.0
-    for i in range(MOST_TERMS):
-        u, v = 1.0 / (a + b + i), 1.0 / (a + 1.0 + i)
-        ratio = x * (a + b + i) * v
-        term *= ratio
-        da, db, daa, dbb = da + u - v, db + u, daa + v * v - u * u, dbb - u * u
-        total += term
-        sa, sb = sa + term * da, sb + term * db
-        saa += term * (da * da + daa)
-        sab += term * (da * db + dbb)
-        sbb += term * (db * db + dbb)
-        if not term > 1e-18 * total * (1.0 - max(ratio, x)):
-            sa, sb, saa, sab, sbb = sa / total, sb / total, saa / total, sab / total, sbb / total
-            return math.log(total), sa, sb, saa - sa * sa, sab - sa * sb, sbb - sb * sb
-    return np.nan, np.nan, np.nan, np.nan, np.nan, np.nan
-
-
 @kernel
 def censored_terms(a: Floats, b: Floats, limits: Floats) -> Floats:
     """For each pair, ln P and its derivatives by a, b, aa, ab and bb, as six rows.
@@ -57,26 +35,23 @@ def censored_terms(a: Floats, b: Floats, limits: Floats) -> Floats:
     first, second = np.empty((3, len(a))), np.empty((3, len(a)))
     pair_terms(a, b, as_int(1), first)
     pair_terms(a, b, as_int(2), second)
-    out = np.zeros((6, len(a)))
-    for k in range(len(a)):
-        # 1 - w is Beta(b, a), so the upper tail swaps the roles.
-        swap = int(limits[k] < 0)
-        p, q = (b[k], a[k]) if swap else (a[k], b[k])
-        if not (0.0 < p < np.inf and 0.0 < q < np.inf):
-            out[:, k] = np.nan
-            continue
-        x = abs(limits[k])
-        log_x, log_rest = math.log(x), math.log1p(-x)
-        front = p * log_x + q * log_rest - first[0, k]
-        # The other tail is at most a geometric series whose ratio is 1 - margin.
-        margin = min(x, (1.0 - p + (p + q) * x) / (q + 1.0))
-        if margin > 0 and front - math.log(q * margin) < NEGLIGIBLE:
-            continue
-        value, dp, dq, dpp, dpq, dqq = _series(p, q, x)
-        out[0, k] = front - math.log(p) + value
-        out[1 + swap, k] = log_x - 1.0 / p + first[1 + swap, k] + dp
-        out[2 - swap, k] = log_rest + first[2 - swap, k] + dq
-        out[3 + 2 * swap, k] = 1.0 / (p * p) - second[1 + swap, k] + dpp
-        out[4, k] = second[0, k] + dpq
-        out[5 - 2 * swap, k] = dqq - second[2 - swap, k]
+    out, work, n = np.empty((6, len(a))), np.empty(WORK), LANES
+    for start in range(0, len(a), n):
+        count = min(n, len(a) - start)
+        for k in range(count):
+            # 1 - w is Beta(b, a), so the upper end swaps the roles.
+            e, at = start + k, NORM + k
+            swap, x = int(limits[e] < 0), abs(limits[e])
+            work[A + k], work[B + k] = (b[e], a[e]) if swap else (a[e], b[e])
+            work[T + k], work[at] = math.log(x / (1.0 - x)), -first[0, e]
+            work[at + n], work[at + 2 * n] = first[1 + swap, e], first[2 - swap, e]
+            work[at + 3 * n], work[at + 5 * n] = -second[1 + swap, e], -second[2 - swap, e]
+            work[at + 4 * n] = second[0, e]
+        _tail_with_curvatures(work, count, EXACT, as_bool(True))
+        for k in range(count):
+            e, at = start + k, TAIL + k
+            swap = int(limits[e] < 0)
+            out[0, e], out[4, e] = work[at], work[at + 4 * n]
+            out[1 + swap, e], out[2 - swap, e] = work[at + n], work[at + 2 * n]
+            out[3 + 2 * swap, e], out[5 - 2 * swap, e] = work[at + 3 * n], work[at + 5 * n]
     return out

@@ -3,54 +3,13 @@
 from __future__ import annotations
 
 import math
-from collections.abc import Callable
-from typing import Any
 
 import numpy as np
-from numpy.polynomial import chebyshev
-from scipy.special import erfcx
 
 from pymc_betagraph.numerics.incomplete import smaller_tail
-from pymc_betagraph.numerics.jit import Floats, Ints, inline, kernel
-from pymc_betagraph.numerics.logarithm import log
+from pymc_betagraph.numerics.jit import Floats, Ints, kernel
+from pymc_betagraph.numerics.normal import normal_quantile
 from pymc_betagraph.numerics.shifted import SENDER, START, check_lengths, dot
-
-_MIDDLE = 5.0
-_LOG_ROOT_TAU = 0.5 * math.log(math.tau)
-
-
-def _scaled_mills(v: Any) -> Any:
-    """(1 + z) Q(z) / φ(z) at v = (z - 5) / (z + 5), which is smooth all the way to infinity."""
-    z = _MIDDLE * (1 + v) / (1 - v)
-    return (1 + z) * math.sqrt(math.pi / 2) * erfcx(z / math.sqrt(2))
-
-
-_MILLS = tuple(chebyshev.cheb2poly(chebyshev.chebinterpolate(_scaled_mills, 21))[::-1].tolist())
-
-
-def normal_quantile_from(log: Any, sqrt: Any) -> Callable[[Any], Any]:
-    """ln Q ≤ ln ½ → the z with that upper tail, and φ(z) / Q(z), on any backend's functions."""
-
-    def normal_quantile(log_tail: Any) -> Any:
-        # Abramowitz and Stegun's 26.2.23 is within 4.5e-4, and one step of fourth order follows.
-        s = sqrt(-2.0 * log_tail)
-        above = 2.515517 + s * (0.802853 + s * 0.010328)
-        z = s - above / (1.0 + s * (1.432788 + s * (0.189269 + s * 0.001308)))
-        v, mills = (z - _MIDDLE) / (z + _MIDDLE), 0.0
-        for c in _MILLS:
-            mills = mills * v + c
-        hazard = (1.0 + z) / mills
-        miss = (-0.5 * z * z - log_tail - _LOG_ROOT_TAU - log(hazard)) / hazard
-        # The hazard's first two derivatives, over the hazard.
-        first = hazard - z
-        second = first * (hazard + first) - 1.0
-        step = miss * (1.0 - miss * (0.5 * first - miss * (0.5 * first * first - second / 6.0)))
-        return z + step, hazard * (1.0 + step * (first + 0.5 * step * second))
-
-    return normal_quantile
-
-
-_normal_quantile = inline(normal_quantile_from(log, math.sqrt))
 
 
 @kernel
@@ -89,7 +48,7 @@ def copula_sums(
     tail, tail_t, tail_a, tail_b, side = smaller_tail(t, p, q)
     z, by_tail = t, p
     for k in range(count):
-        distance, hazard = _normal_quantile(tail[k])
+        distance, hazard = normal_quantile(tail[k])
         z[k], by_tail[k] = side[k] * distance, -side[k] / hazard
 
     by_a, by_b, by_odds = np.zeros(len(a)), np.zeros(len(b)), np.zeros(size)

@@ -78,6 +78,13 @@ _ordered_log_beta = inline(log_beta_from(log, log1p, math.sqrt))
 
 
 @inline
+def log_beta(a: float, b: float) -> float:
+    """ln B(a, b)."""
+    low, high = (a, b) if a < b else (b, a)
+    return _ordered_log_beta(low, high)
+
+
+@inline
 def _digamma_rise(x: float, y: float) -> float:
     """ψ(x + y) - ψ(x)."""
     total = x + y

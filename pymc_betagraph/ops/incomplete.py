@@ -9,7 +9,8 @@ from pytensor.gradient import grad_not_implemented
 from pytensor.tensor import TensorVariable
 
 from pymc_betagraph.compat import Optional
-from pymc_betagraph.numerics.incomplete import log_odds_at, lower_tail
+from pymc_betagraph.numerics.incomplete import lower_tail
+from pymc_betagraph.numerics.quantiles import log_odds_at
 from pymc_betagraph.ops.base import ArrayOp
 from pymc_betagraph.ops.shifted import NO_SECOND
 

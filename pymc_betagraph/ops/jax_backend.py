@@ -14,12 +14,11 @@ import numpy as np
 from pytensor.link.jax.dispatch import jax_funcify
 
 from pymc_betagraph.numerics.block import ABOVE, BELOW
-from pymc_betagraph.numerics.censoring import MOST_TERMS, NEGLIGIBLE
 from pymc_betagraph.numerics.edges import Pairs
 from pymc_betagraph.ops.base import EdgeOp, LengthCheck
 from pymc_betagraph.ops.censored import CensoredMass
 from pymc_betagraph.ops.estimate import InformationSolve, MLEstimate
-from pymc_betagraph.ops.jax_shifted import log_beta  # the module also registers its own Ops
+from pymc_betagraph.ops.jax_shifted import log_beta, log_lower_tail  # it also registers its Ops
 from pymc_betagraph.ops.partition import InformationProduct, LogPartition
 
 Array = Any
@@ -135,22 +134,9 @@ def _estimate(op: MLEstimate, **_: Any) -> Callable[..., Any]:
 
 
 def _log_mass(a: Array, b: Array, limits: Array) -> Array:
-    """The series of `numerics.censoring`. Its loop admits forward mode only."""
-    p, q, x = jnp.where(limits < 0, b, a), jnp.where(limits < 0, a, b), jnp.abs(limits)
-    front = p * jnp.log(x) + q * jnp.log1p(-x) - log_beta(p, q)
-    margin = jnp.minimum(x, (1 - p + (p + q) * x) / (q + 1))
-    certain = (margin > 0) & (front - jnp.log(q * jnp.abs(margin)) < NEGLIGIBLE)
-
-    def add_term(state: Any) -> Any:
-        i, term, total, _ = state
-        ratio = x * (p + q + i) / (p + 1 + i)
-        term = term * ratio
-        unfinished = term > 1e-18 * total * (1 - jnp.maximum(ratio, x))
-        return i + 1, term, total + term, (unfinished & ~certain).any() & (i < MOST_TERMS)
-
-    start = (0, jnp.where(certain, 0, jnp.ones_like(p)), jnp.ones_like(p), jnp.array(True))
-    total = jax.lax.while_loop(lambda state: state[3], add_term, start)[2]
-    return jnp.where(certain, 0, front - jnp.log(p) + jnp.log(total))
+    """The first row of `censored_terms`. Its second derivatives admit forward mode only."""
+    p, q = jnp.where(limits < 0, b, a), jnp.where(limits < 0, a, b)
+    return log_lower_tail(jax.scipy.special.logit(jnp.abs(limits)).astype(p.dtype), p, q)
 
 
 def _slopes(function: Callable[..., Array], a: Array, b: Array, limits: Array) -> list[Array]:

@@ -10,8 +10,8 @@ import jax.numpy as jnp
 import numpy as np
 from pytensor.link.jax.dispatch import jax_funcify
 
-from pymc_betagraph.numerics import incomplete
-from pymc_betagraph.numerics.copula import normal_quantile_from
+from pymc_betagraph.numerics import fraction
+from pymc_betagraph.numerics.normal import normal_quantile_from
 from pymc_betagraph.numerics.shifted import SENDER, START
 from pymc_betagraph.numerics.special import log_beta_from
 from pymc_betagraph.ops.incomplete import LogOddsAt, LowerTail
@@ -30,20 +30,32 @@ def log_beta(a: Array, b: Array) -> Array:
 
 @jax.custom_jvp
 def _fraction(p: Array, q: Array, t: Array) -> Array:
-    """The continued fraction of `numerics.incomplete`."""
+    """The continued fraction of `numerics.fraction`."""
     return _summed(p, q, t)[0]
 
 
 def _summed(p: Array, q: Array, t: Array) -> list[Array]:
     x, y = jax.nn.sigmoid(t), jax.nn.sigmoid(-t)
+    zeros = (jnp.zeros_like(x),) * 3
+
+    def first_order(state: Any) -> Any:
+        return tuple(jet[:3] for jet in state)
+
+    def unfinished(state: Any) -> Array:
+        return fraction.unfinished(p, q, state[0][0], *state[1], fraction.EXACT)
+
+    def advance(m: Array, state: Any) -> Any:
+        jets: Any = tuple(jet + zeros for jet in state)
+        return m + 1, first_order(fraction.next_state(m, p, q, x, y, jets))
+
     _, state = jax.lax.while_loop(
-        lambda s: incomplete.unfinished(p, q, s[1]).any() & (s[0] <= incomplete.MOST_STEPS),
-        lambda s: (s[0] + 1, incomplete.next_state(s[0], p, q, x, y, s[1])),
-        (jnp.ones((), p.dtype), incomplete.first_state(p, q, x, y)),
+        lambda s: unfinished(s[1]).any() & (s[0] <= fraction.MOST_STEPS),
+        lambda s: advance(*s),
+        (jnp.ones((), p.dtype), first_order(fraction.first_state(p, q, x, y))),
     )
-    f = jnp.where(incomplete.unfinished(p, q, state), jnp.nan, state[0])
+    f = jnp.where(unfinished(state), jnp.nan, state[0][0])
     # The tail's derivative by t is the density, and that settles the fraction's.
-    return [f, state[1], state[2], f * (p * y - q * x - f)]
+    return [f, *state[0][1:], f * (p * y - q * x - f)]
 
 
 @_fraction.defjvp
@@ -54,7 +66,7 @@ def _fraction_jvp(primals: Any, tangents: Any) -> tuple[Array, Array]:
 
 def _one_tail(t: Array, a: Array, b: Array) -> tuple[Array, Array]:
     """The log of a tail that is not near 1, and whether it is the lower."""
-    lower = incomplete.takes_lower(a, b, jax.nn.sigmoid(t), jax.nn.sigmoid(-t))
+    lower = fraction.takes_lower(a, b, jax.nn.sigmoid(t), jax.nn.sigmoid(-t))
     f = _fraction(jnp.where(lower, a, b), jnp.where(lower, b, a), jnp.where(lower, t, -t))
     return _exponent(t, a, b) - log_beta(a, b) - jnp.log(f), lower
 
@@ -68,6 +80,12 @@ def _complement(tail: Array, chosen: Array) -> Array:
     small = jnp.log1p(-jnp.exp(jnp.minimum(tail, -0.5)))
     large = jnp.log(-jnp.expm1(jnp.where(chosen & (tail > -1), tail, -1)))
     return jnp.where(chosen, jnp.where(tail > -1, large, small), tail)
+
+
+def log_lower_tail(t: Array, a: Array, b: Array) -> Array:
+    """ln P(logit u < t) for u ~ Beta(a, b)."""
+    tail, lower = _one_tail(t, a, b)
+    return _complement(tail, ~lower)
 
 
 @jax.custom_jvp
@@ -118,11 +136,7 @@ def _copula(op: CopulaSum, **_: Any) -> Callable[..., Any]:
 
 @jax_funcify.register(LowerTail)
 def _lower_tail(op: LowerTail, **_: Any) -> Callable[..., Any]:
-    def value(*inputs: Array) -> Array:
-        tail, lower = _one_tail(*inputs)
-        return _complement(tail, ~lower)
-
-    return _with_gradient(value, (0, 1, 2))
+    return _with_gradient(log_lower_tail, (0, 1, 2))
 
 
 @jax_funcify.register(LogOddsAt)

@@ -5,9 +5,10 @@ import numpy as np
 import pytest
 from scipy import special
 
-from pymc_betagraph.numerics.copula import normal_quantile_from
-from pymc_betagraph.numerics.incomplete import log_odds_at, lower_tail, smaller_tail
+from pymc_betagraph.numerics.incomplete import lower_tail, smaller_tail, tail_values
 from pymc_betagraph.numerics.logistic import decay, logistic
+from pymc_betagraph.numerics.normal import normal_quantile_from
+from pymc_betagraph.numerics.quantiles import log_odds_at
 
 SHAPES = [
     (0.003, 0.5), (0.05, 0.05), (0.3, 40.0), (1.0, 1.0), (2.0, 3.0), (4.5, 1.3), (0.8, 1e5),
@@ -27,7 +28,8 @@ def exact_tail(t, a, b, side):
         u, rest = map(mp.exp, logs(t))
         scale = min(1, 1 / (abs(a * rest - b * u) + mp.sqrt((a + b) * u * rest)))
         total = np.zeros(3, object)
-        for node, weight in gauss_rule(float(scale), float(-side * t)):
+        bend = mp.log(max(a, 1) / max(b, 1))
+        for node, weight in gauss_rule(float(scale), float(side * (bend - t))):
             both = logs(t + side * mp.mpf(node))
             exponent = mp.fdot((a, b), both) - top
             if exponent < -80:
@@ -43,7 +45,7 @@ def exact_tail(t, a, b, side):
 def gauss_rule(scale, bend):
     """Panels that widen away from the start, and from where the log-density bends."""
     nodes, weights = np.polynomial.legendre.leggauss(12)
-    cuts = np.r_[0, 0.5 * 1.6 ** np.arange(28)]
+    cuts = np.r_[0, 0.5 * 1.6 ** np.arange(40)]
     cuts = np.unique(np.r_[scale * cuts, bend - cuts, bend + cuts].clip(0))
     half = np.diff(cuts)[:, None] / 2
     return list(
@@ -89,3 +91,36 @@ def test_quantiles_invert_the_tails(a, b):
     shapes = np.full(len(z), a), np.full(len(z), b)
     tail, *_, side = smaller_tail(*log_odds_at(z, *shapes), *shapes)
     np.testing.assert_allclose(-side * special.ndtri_exp(tail), z, atol=1e-8)
+
+
+def random_shapes(rng, size):
+    """Every pairing of shapes from 1e-5 to 1e12, with the awkward corners first."""
+    corners = [(1e3, 1e8), (1e3, 1e12), (1e-3, 2.0), (1e-4, 1e-4), (1e12, 1e-4), (1e10, 3e10)]
+    return np.r_[corners, 10 ** rng.uniform(-5, 12, (size - len(corners), 2))].T.copy()
+
+
+def test_quantiles_agree_with_mpmath_over_the_whole_range():
+    rng = np.random.default_rng(0)
+    a, b = random_shapes(rng, 80)
+    z = rng.normal(size=len(a)) * rng.choice([1, 4, 25], len(a))
+    (t,) = log_odds_at(z, a, b)
+    for k in range(len(a)):
+        tail, slope = exact_tail(t[k], a[k], b[k], np.sign(z[k]))[:2]
+        miss = tail - special.log_ndtr(-abs(z[k]))
+        # Where the tail is steep, rounding t alone moves it.
+        assert abs(miss) < 1e-9 + 1e-14 * abs(slope * t[k]), (a[k], b[k], z[k])
+
+
+def test_scores_invert_quantiles_over_the_whole_range():
+    rng = np.random.default_rng(1)
+    a, b = random_shapes(rng, 20_000)
+    z = rng.normal(size=len(a)) * rng.choice([1, 4, 25], len(a))
+    scores = tail_values(*log_odds_at(z, a, b), a, b, True)[0]
+    np.testing.assert_allclose(scores, z, atol=1e-8)
+
+
+def test_the_ends_of_the_range_are_infinite_and_a_blank_stays_blank():
+    ends, shapes = np.array([-np.inf, np.inf, np.nan]), np.full((2, 3), 2.0)
+    np.testing.assert_array_equal(log_odds_at(ends, *shapes)[0], ends)
+    np.testing.assert_array_equal(tail_values(ends, *shapes, True)[0], ends)
+    assert np.isnan(log_odds_at(np.zeros(3), np.array([np.nan, -1, np.inf]), shapes[1])).all()

@@ -114,6 +114,9 @@ def test_inverse_digamma_inverts():
         (300, 200, 0.5),
         (4, 90, 0.2),
         (3, 0.4, -0.01),
+        (2, 1e8, 1e-7),
+        (0.01, 3, 0.6),
+        (2, 2, -0.8),
     ],
 )
 def test_censored_terms_and_their_derivatives_agree_with_mpmath(a, b, limit):
@@ -125,3 +128,15 @@ def test_censored_terms_and_their_derivatives_agree_with_mpmath(a, b, limit):
         exact = np.array([mp.diff(log_mass, (a, b), order) for order in orders], dtype=float)
     found = censored_terms(*(np.array([x], dtype=float) for x in (a, b, limit)))[:, 0]
     np.testing.assert_allclose(found, exact, rtol=1e-8)
+
+
+@pytest.mark.slow
+def test_censored_terms_are_the_same_under_jax():
+    from pytensor.link.jax.dispatch import jax_funcify
+
+    import pymc_betagraph.ops.jax_backend  # noqa: F401
+    from pymc_betagraph.ops.censored import CensoredMass
+
+    inputs = np.array([[2, 0.3, 4, 3, 2], [3, 1e5, 90, 0.4, 1e4], [0.1, 3e-7, 0.2, -0.01, 0.5]])
+    found = jax_funcify(CensoredMass())(*inputs)
+    np.testing.assert_allclose(found, censored_terms(*inputs), rtol=1e-8, atol=1e-290)
