@@ -9,7 +9,6 @@ import pymc_betagraph as bg
 from pymc_betagraph.graph.graph import edge_list
 from pymc_betagraph.numerics.edges import EdgeSet
 from pymc_betagraph.numerics.partition import log_partition
-from pymc_betagraph.results.ml import fitted
 from tests.helpers import DATA, TABLES, parameters, simulated
 
 
@@ -52,10 +51,10 @@ def models(graph):
     """The default model, the same with `pm.Beta` on every edge, and the ML start of both."""
     import pymc as pm
 
-    from pymc_betagraph.sampling.priors import build_model, prior_settings
+    from pymc_betagraph.sampling.built_in import prepare
 
-    ml = bg.fit_ml(graph)
-    prior = prior_settings(fitted(ml), "weak")
+    ml, builder = prepare(graph, {})
+    prior = builder.settings
     rows, cols, weights = edge_list(graph, "The baseline")
     start = {"a": ml.a.fillna(prior["centre_a"]), "b": ml.b.fillna(prior["centre_b"])}
     with pm.Model() as plain:
@@ -64,4 +63,4 @@ def models(graph):
             for name, values in start.items()
         )
         pm.Beta("w", a[rows], b[cols], observed=weights)
-    return build_model(prior, fitted(ml)), plain, {name: x.to_numpy() for name, x in start.items()}
+    return builder.build(), plain, {name: x.to_numpy() for name, x in start.items()}

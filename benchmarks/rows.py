@@ -14,7 +14,8 @@ import pymc_betagraph as bg
 from benchmarks.measure import in_turns
 from benchmarks.problems import models, public_graphs, simulated_graph
 from pymc_betagraph.compat import low_rank_adaptation
-from pymc_betagraph.sampling.fit import built_in_problem, sampler_for
+from pymc_betagraph.sampling.built_in import prepare
+from pymc_betagraph.sampling.fit import built_in_target, sampler_for
 from pymc_betagraph.sampling.settings import Settings
 from tests.helpers import REGIMES
 
@@ -95,7 +96,7 @@ def plain_cost(compiled, adaptation, seed, most_seconds=None):
 def sampling(rounds=2):
     for regime in REGIMES:
         graph = simulated_graph(regime, 100)
-        (_, plain, start), problem = models(graph), built_in_problem(bg.fit_ml(graph), "weak")
+        (_, plain, start), problem = models(graph), built_in_target(*prepare(graph, {}))
         settings = Settings(**NUTS, nuts_sampler="nutpie", target_accept=0.8, progressbar=False)
         sampler, _ = sampler_for(problem, settings)
         ours = partial(our_cost, sampler, problem.space.outputs(problem.space.rvs))

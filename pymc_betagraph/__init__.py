@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from pymc_betagraph.results.posterior import FitResult
     from pymc_betagraph.results.predict import predict
     from pymc_betagraph.results.ranking import compare_models
+    from pymc_betagraph.sampling.built_in import build_model
     from pymc_betagraph.sampling.fit import fit
     from pymc_betagraph.sampling.start import ml_initvals
     from pymc_betagraph.views.coefficients import plot_coefficients
@@ -53,6 +54,7 @@ __all__ = [
     "NoEstimateError",
     "Statistics",
     "as_graph",
+    "build_model",
     "check_fit",
     "compare_models",
     "edge_table",
@@ -91,6 +93,7 @@ _MODULES = {
     "graph.simulate": ("simulate",),
     "graph.statistics": ("Statistics",),
     "distribution": ("BetaGraph",),
+    "sampling.built_in": ("build_model",),
     "sampling.fit": ("fit",),
     "results.loading": ("load",),
     "results.ml": ("MLResult", "fit_ml"),

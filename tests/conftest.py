@@ -24,5 +24,4 @@ def austria_fit():
 @pytest.fixture(scope="session")
 def austria_gravity_fit():
     graph = bg.load_example("austria")
-    with pytest.warns(bg.BetaGraphWarning, match="The ML estimate of a is infinite"):
-        return bg.fit(graph, formula="log(distance)", random_seed=1, progressbar=False)
+    return bg.fit(graph, formula="log(distance)", random_seed=1, progressbar=False)

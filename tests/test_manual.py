@@ -50,7 +50,6 @@ PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) 
 OWN_MODELS = ("own-model.md", "gravity.md")  # each of their models is compiled anew
 
 
-@pytest.mark.filterwarnings("ignore:The ML estimate of . is infinite")
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto")
 @pytest.mark.parametrize(
     "page",

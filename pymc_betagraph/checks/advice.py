@@ -8,10 +8,10 @@ from keyword import iskeyword
 import numpy as np
 
 from pymc_betagraph.errors import InputError
-from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.graph.reverse import reverse_edges
-from pymc_betagraph.ml.estimate import Estimate
+from pymc_betagraph.models.spec import Model
 from pymc_betagraph.numerics.jit import Floats
+from pymc_betagraph.results.protocol import Fitted
 
 _TRIADS, _SPREADS = {"cyclic_triads", "transitive_triads"}, {"row_spread", "column_spread"}
 # With fewer distinct values than this, a covariate suits neither a logarithm nor a spline.
@@ -19,20 +19,20 @@ _MANY_VALUES = 10
 
 
 class Advisor:
-    """Knows what a fit has tried already. `own` is for a model that the user wrote in PyMC."""
+    """Knows what a fit has tried already."""
 
-    def __init__(self, estimate: Estimate, *, sampled: bool, own: bool, has_rho: bool) -> None:
-        self.estimate, self.graph = estimate, estimate.graph
-        self.sampled, self.own, self.has_rho = sampled, own, has_rho
+    def __init__(self, fit: Fitted) -> None:
+        self.estimate, self.graph, self.model = fit.estimate, fit.graph, fit.model
+        self.sampled, self.own, self.has_rho = fit.sampled, fit.own, fit.model.has("reciprocity")
 
     def advice(self, failed: list[str], covariates: dict[str, Floats]) -> list[str]:
         """A sentence for each remedy, the most promising first."""
         missed = {self._name_of(x): x for name, x in covariates.items() if name in failed}
-        bent = {k: v for k, v in missed.items() if k is not None and k in self.estimate.covariates}
+        bent = {k: v for k, v in missed.items() if k is not None and k in self.model.covariates}
         lines = [*self._for_covariates({k: v for k, v in missed.items() if k not in bent})]
         rest = set(failed)
         if "reciprocity" in failed and not self.has_rho:
-            if _allows_reciprocity(self.graph):
+            if _allows_reciprocity(self.model):
                 lines.append(self._for_reciprocity(later=bool(lines)))
             else:  # what is left is a covariate that is the same both ways
                 rest |= _TRIADS
@@ -49,7 +49,7 @@ class Advisor:
             return
         new = [_term(name, values) for name, values in missed.items() if name is not None]
         if new:
-            kept = [self.estimate.formula] if self.estimate.covariates else []
+            kept = [self.estimate.formula] if self.model.covariates else []
             yield f"Try {_formula(' + '.join(map(str, [*kept, *new])))}."
         if None in missed:
             yield "Read the covariate with pairs= (--pairs), and name it in formula= (--formula)."
@@ -66,7 +66,7 @@ class Advisor:
         plain = self.estimate.formula is None
         if failed & _TRIADS:
             how = "offset=" if self.own else "formula= (--formula)"
-            such = "a shared region" if "distance" in self.estimate.covariates else "distance"
+            such = "a shared region" if "distance" in self.model.covariates else "distance"
             yield f"Look for a missing covariate of pairs, such as {such}, and add it to {how}."
         if failed & _SPREADS and self.own:
             yield "Let a and b vary more between nodes, and give BetaGraph their sizes in offset=."
@@ -103,9 +103,10 @@ def _for_curves(bent: dict[str, Floats]) -> Iterator[str]:
             )
 
 
-def _allows_reciprocity(graph: Graph) -> bool:
+def _allows_reciprocity(model: Model) -> bool:
     try:
-        reverse_edges(graph)
+        model.family.check_options({"reciprocity": True}, sampled=False)
+        reverse_edges(model.graph)
     except InputError:
         return False
     return True

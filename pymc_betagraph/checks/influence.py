@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from difflib import get_close_matches
-from typing import TYPE_CHECKING, Any, Literal
+from typing import Any, Literal
 
 import numpy as np
 import pandas as pd
@@ -15,19 +15,15 @@ from pymc_betagraph.errors import (
     name_some,
 )
 from pymc_betagraph.graph.graph import edge_index
-from pymc_betagraph.results.ml import MLResult, fitted
-from pymc_betagraph.results.protocol import ml_of
+from pymc_betagraph.results.protocol import Result, fitted
 from pymc_betagraph.tables.labels import as_text
-
-if TYPE_CHECKING:
-    from pymc_betagraph.results.posterior import FitResult
 
 Parameter = Literal["a", "b", "coefficient", "sender", "receiver"]
 _ROLES = {"a": "sender", "b": "receiver", "coefficient": "term"}
 _ROLES |= {"sender": "sender", "receiver": "receiver"}
 
 
-def influence(result: MLResult | FitResult, parameter: Parameter, node: Any) -> pd.Series:
+def influence(result: Result, parameter: Parameter, node: Any) -> pd.Series:
     """The change in one ML estimate per unit of each edge's log-odds. For a and b it is in logs.
 
     It takes one solve with the information, as the gradient of `ml_estimate` does.
@@ -54,8 +50,8 @@ def influence(result: MLResult | FitResult, parameter: Parameter, node: Any) -> 
     NoEstimateError
         If this row has no finite ML estimate.
     """
-    estimate, label = fitted(ml_of(result, "influence")), as_text(node)
-    estimate.edges("influence")
+    estimate, label = fitted(result, "influence").estimate, as_text(node)
+    estimate.model.edges("influence")
     check_choice("parameter", parameter, [kind for kind in estimate.blocks if kind in _ROLES])
     labels = estimate.blocks[parameter]
     if label not in labels:

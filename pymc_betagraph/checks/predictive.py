@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from numbers import Integral
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -12,17 +12,13 @@ import pandas as pd
 from pymc_betagraph.annotated import AnnotatedTable
 from pymc_betagraph.checks.advice import Advisor
 from pymc_betagraph.checks.covariates import edge_covariates
-from pymc_betagraph.checks.distributions import has_estimate, ml_law
 from pymc_betagraph.checks.patterns import Patterns
 from pymc_betagraph.checks.replicates import bootstrap, posterior_predictive
 from pymc_betagraph.checks.verdict import failures, verdict
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import edge_list
-from pymc_betagraph.results.ml import MLResult, check_prob, fitted
-from pymc_betagraph.results.protocol import draws_of, ml_of
-
-if TYPE_CHECKING:
-    from pymc_betagraph.results.posterior import FitResult
+from pymc_betagraph.results.ml import check_prob
+from pymc_betagraph.results.protocol import Result, fitted
 
 # By default edges times draws stays near `_CELLS`, which takes a few seconds.
 _CELLS, _FEWEST_DRAWS, _MOST_DRAWS = 2_000_000, 100, 500
@@ -30,7 +26,7 @@ _MOST_EDGES = 250_000
 
 
 def check_fit(
-    result: MLResult | FitResult,
+    result: Result,
     *,
     covariate: Any = None,
     draws: int | None = None,
@@ -69,32 +65,24 @@ def check_fit(
     InputError
         If the graph holds only its statistics, or has over 250,000 edges and `draws` is not given.
     """
-    estimate = fitted(ml_of(result, "check_fit"))
-    size = len(edge_list(estimate.graph, "check_fit").rows)
+    fit = fitted(result, "check_fit")
+    fit.model.family.require_distribution("check_fit")
+    size = len(edge_list(fit.graph, "check_fit").rows)
     check_prob(prob)
     draws = _choose_draws(draws, size, prob)
-    covariates = edge_covariates(estimate.graph, covariate)
-    patterns = Patterns(estimate.graph, covariates)
+    covariates = edge_covariates(fit.graph, covariate)
+    patterns = Patterns(fit.graph, covariates)
     rng, notes = np.random.default_rng(random_seed), []
-    if isinstance(result, MLResult):
-        if missing := np.count_nonzero(~has_estimate(ml_law(estimate, "check_fit"))):
-            notes.append(
-                f"Left out {missing:,} edge(s) with an end or a term that has no ML estimate."
-            )
-        data, drawn = bootstrap(estimate, patterns, draws, rng)
-    else:
-        data, drawn = posterior_predictive(result, patterns, draws, rng)
+    edges = fit.model.edges("check_fit")
+    known = fit.typical(1).marginal(edges).known & ~fit.unanswerable(edges)
+    if missing := np.count_nonzero(~known):
+        notes.append(f"Left out {missing:,} edge(s) with an end or a term that has no ML estimate.")
+    data, drawn = (posterior_predictive if fit.sampled else bootstrap)(fit, patterns, draws, rng)
     excess = _usable(data - drawn, prob, notes)
     table = _tabulate(data[excess.columns].mean(), excess, prob)
-    advisor = Advisor(
-        estimate,
-        sampled=not isinstance(result, MLResult),
-        own=not isinstance(result, MLResult) and result.prior is None,
-        has_rho=draws_of(result, 1).rho is not None,
-    )
     table.attrs = {
-        "verdict": verdict(excess, table["p_value"], prob, estimate.covariates),
-        "advice": advisor.advice(failures(excess, table["p_value"], prob), covariates),
+        "verdict": verdict(excess, table["p_value"], prob, fit.model.covariates),
+        "advice": Advisor(fit).advice(failures(excess, table["p_value"], prob), covariates),
         "notes": notes,
         "prob": prob,
         "draws": len(excess),

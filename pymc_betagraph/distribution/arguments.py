@@ -13,7 +13,7 @@ from pytensor.tensor import TensorVariable
 from pymc_betagraph.distribution.labels import own_dims
 from pymc_betagraph.distribution.layout import Layout, columns_as_rows
 from pymc_betagraph.distribution.shapes import Shape, axis_length
-from pymc_betagraph.errors import InputError
+from pymc_betagraph.errors import InputError, name_some
 from pymc_betagraph.graph.graph import Graph, edge_index, edge_list
 from pymc_betagraph.graph.statistics import as_edge_set
 from pymc_betagraph.numerics.edges import EdgeSet
@@ -34,8 +34,10 @@ def checked_offset(offset: Any, layout: Layout, shape: Shape) -> TensorVariable 
         form = "a matrix of senders by receivers"
     else:
         wanted = (len(edge_list(layout.data, "An offset").rows),)
-        form = "one value per edge, in the order of graph.to_pandas()"
+        form = "one value per edge, in the order of graph.to_pandas(), or a matrix of all pairs"
     offset = _numbers(_by_label(offset, layout), "offset")
+    if layout.form != "matrix" and _covers_all_pairs(offset, layout.data):
+        return _on_edges(offset, layout.data)
     if layout.form == "matrix" and offset.ndim == 1:
         raise InputError(
             f"`offset` has one axis, but the variable is {form}. Pass such a matrix, or "
@@ -56,6 +58,23 @@ def checked_offset(offset: Any, layout: Layout, shape: Shape) -> TensorVariable 
     elif isinstance(offset, Constant):
         check_finite_edges(offset.data, layout.data)
     return offset
+
+
+def _covers_all_pairs(offset: TensorVariable, graph: Graph) -> bool:
+    """Whether it is a matrix of senders by receivers, and not a batch of offsets per edge."""
+    if offset.ndim != 2:
+        return False
+    sizes = len(graph.senders), len(graph.receivers)
+    return all(offset.broadcastable[k] or axis_length(offset, k) == sizes[k] for k in (0, 1))
+
+
+def _on_edges(matrix: TensorVariable, graph: Graph) -> TensorVariable:
+    """The matrix stays in the expression, where `predict` finds it for the other pairs."""
+    ends = zip(matrix.broadcastable, edge_list(graph, "An offset")[:2], strict=True)
+    rows, cols = (0 * nodes if single else nodes for single, nodes in ends)
+    if isinstance(matrix, Constant):
+        check_finite_edges(matrix.data[rows, cols], graph)
+    return matrix[rows, cols]
 
 
 def checked_rho(rho: Any, layout: Layout, shape: Shape) -> TensorVariable | None:
@@ -118,6 +137,16 @@ def _by_label(offset: Any, layout: Layout) -> Any:
     """Put a labelled offset in the order of the variable."""
     if isinstance(offset, pd.DataFrame) and layout.form == "matrix":
         return columns_as_rows(offset)
+    if isinstance(offset, pd.DataFrame):
+        offset = offset.rename(index=str, columns=str)
+        sides = (offset.index, layout.data.senders), (offset.columns, layout.data.receivers)
+        for word, (given, labels) in zip(("row", "column"), sides, strict=True):
+            if len(wrong := labels.difference(given).union(given[given.duplicated()])):
+                raise InputError(
+                    f"`offset` needs one {word} for {name_some(wrong)}. A DataFrame is matched by "
+                    "label: give it the graph's labels, or pass an array in the graph's order."
+                )
+        return offset.loc[layout.data.senders, layout.data.receivers]
     if isinstance(offset, pd.Series) and offset.index.nlevels == 2 and layout.form != "matrix":
         wanted = edge_index(layout.data)
         labels = [offset.index.get_level_values(k).astype(str) for k in (0, 1)]

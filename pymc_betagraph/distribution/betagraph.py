@@ -51,8 +51,9 @@ class BetaGraph(pm.Continuous):
         How much each node resists receiving (b > 0).
     offset : tensor_like of float, optional
         Added to each edge's log-odds: logit w_ij = offset_ij + logit u_ij, with
-        u_ij ~ Beta(a_i, b_j). It has the variable's own form, or broadcasts to it: a matrix for
-        a matrix, and one value per edge for a `Graph`, in the order of its `to_pandas()`.
+        u_ij ~ Beta(a_i, b_j). It is a matrix of senders by receivers, or broadcasts to one.
+        For a `Graph` it may instead have one value per edge, in the order of its `to_pandas()`,
+        but then `predict` knows nothing of other pairs.
     rho : tensor_like of float, optional
         The correlation of a Gaussian copula that joins i → j to j → i (-1 < rho < 1). It is
         refused with censoring, repeats or two sides.

@@ -9,7 +9,9 @@ import numpy as np
 import pytensor.tensor as pt
 from pytensor.tensor import TensorVariable
 
+from pymc_betagraph.compat import INDEXING
 from pymc_betagraph.distribution.arguments import checked_offset
+from pymc_betagraph.distribution.constants import known_value
 from pymc_betagraph.distribution.labels import matrix_labels
 from pymc_betagraph.distribution.layout import Layout, check_weights, graph_value
 from pymc_betagraph.distribution.random import BetaGraphRV
@@ -19,7 +21,7 @@ from pymc_betagraph.distribution.shapes import (
     axis_length,
 )
 from pymc_betagraph.errors import InputError, name_some
-from pymc_betagraph.graph.graph import Graph, graph_from_edges
+from pymc_betagraph.graph.graph import Graph, edge_list, graph_from_edges
 from pymc_betagraph.graph.statistics import Statistics, as_edge_set
 from pymc_betagraph.numerics.jit import Floats
 
@@ -30,6 +32,7 @@ class Observed:
 
     `graphs` is an array with the parameters' batch shape. Matrices that share their parameters
     are pooled as repeats. `offset` has that batch too, then one value per edge of the graph.
+    `offset_matrix` is by sender and receiver, if one offset covers all pairs.
     """
 
     rv: TensorVariable
@@ -39,6 +42,8 @@ class Observed:
     graphs: np.ndarray
     offset: TensorVariable | None = None
     rho: TensorVariable | None = None
+    offset_matrix: TensorVariable | None = None
+    family: str = "beta"
 
 
 def observed_graphs(model: Any) -> list[Observed]:
@@ -72,9 +77,10 @@ def _read(model: Any, rv: TensorVariable) -> Observed:
     if layout.form != "matrix":
         agreed_shape({**own, "observed": layout.data.statistics.edges.shape})
         checked_offset(offset, layout, (None, None))
+        matrix = None if offset is None else _matrix_behind(offset, layout.data)
         if offset is not None and offset.broadcastable[-1]:
             offset = offset + pt.zeros(value.shape[-1])
-        return Observed(rv, a, b, value, np.array(_with_value(layout, value)), offset, rho)
+        return Observed(rv, a, b, value, np.array(_with_value(layout, value)), offset, rho, matrix)
 
     shape = value.shape[-2], value.shape[-1]
     agreed_shape({**own, "observed": shape})
@@ -96,12 +102,33 @@ def _read(model: Any, rv: TensorVariable) -> Observed:
         ends = np.tile(rows, len(weights)), np.tile(cols, len(weights))
         bipartite = list(labels[0]) != list(labels[1])
         graphs.flat[k] = graph_from_edges(*ends, weights.ravel(), labels, bipartite=bipartite)
+    matrix = None
     if offset is not None:
+        if all(offset.broadcastable[:-2]):
+            matrix = pt.broadcast_to(offset[(0,) * (offset.ndim - 2)], shape)
         # In each graph the repeats of a pair follow one another.
         matrices = np.argsort(owner.ravel(), kind="stable").reshape(*batch, 1, -1)
         cells = matrices * mask.size + np.flatnonzero(mask)[:, None]
         offset = pt.broadcast_to(offset, value.shape).ravel()[cells.reshape(*batch, -1)]
-    return Observed(rv, a, b, value, graphs, offset, rho)
+    return Observed(rv, a, b, value, graphs, offset, rho, matrix)
+
+
+def _matrix_behind(offset: TensorVariable, graph: Graph) -> TensorVariable | None:
+    """The matrix of all pairs from which a value per edge was picked, if there is one."""
+    shape = len(graph.senders), len(graph.receivers)
+    if offset.ndim == 1 and offset.broadcastable[0] and graph.n_edges > 1:
+        return pt.broadcast_to(offset, shape)
+    if not (offset.owner and isinstance(offset.owner.op, INDEXING)):
+        return None
+    matrix, *indices = offset.owner.inputs
+    if not matrix.ndim == len(indices) == 2:
+        return None
+    for axis, ends in enumerate(edge_list(graph, "An offset")[:2]):
+        index = known_value(indices[axis]) if getattr(indices[axis], "ndim", 0) == 1 else None
+        wanted = (1, 0 * ends) if matrix.broadcastable[axis] else (shape[axis], ends)
+        if axis_length(matrix, axis) != wanted[0] or not np.array_equal(index, wanted[1]):  # type: ignore[arg-type]
+            return None
+    return pt.broadcast_to(matrix, shape)
 
 
 def _with_value(layout: Layout, value: Floats) -> Graph:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from collections.abc import Mapping
 from dataclasses import dataclass, field
 from functools import cached_property
 from typing import Any, ClassVar, NamedTuple
@@ -11,17 +10,18 @@ from typing import Any, ClassVar, NamedTuple
 import numpy as np
 import pandas as pd
 
+from pymc_betagraph.design.matrix import Design
 from pymc_betagraph.design.pairs import PairList
 from pymc_betagraph.errors import name_some
-from pymc_betagraph.graph.covariates import Columns
-from pymc_betagraph.graph.graph import Graph, edge_list
-from pymc_betagraph.models.draws import Draws
-from pymc_betagraph.models.families.beta import Law
-from pymc_betagraph.models.families.beta_tails import Observations
+from pymc_betagraph.graph.graph import Graph
+from pymc_betagraph.models.component import Choices
+from pymc_betagraph.models.draws import Draws, Joint
+from pymc_betagraph.models.families.base import Seen, family_named
+from pymc_betagraph.models.spec import Model
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 
 ERRORS = ("model", "robust")
-# What the posterior, and `Draws`, call each kind of row in a table.
+# What the posterior calls each kind of row in a table.
 VARIABLES = {"reciprocity": "rho"}
 
 Stored = tuple[dict[str, np.ndarray], dict[str, Any]]
@@ -50,12 +50,14 @@ class Estimate(ABC):
     iterations: int
     errors: str = "model"
     formula: str | None = None
+    family: str = "beta"
     reciprocity: bool = False
     method: str = "accelerated"
     bias_corrected: bool = False
     _known_errors: dict[str, Floats] = field(default_factory=dict, init=False)
 
-    model: ClassVar[str]
+    # Its name in a saved fit.
+    kind: ClassVar[str]
     # The kinds of row that ML estimates node by node.
     node_rows: ClassVar[tuple[str, str]]
 
@@ -95,7 +97,7 @@ class Estimate(ABC):
         """Draws from the normal distribution that the standard errors describe."""
 
     @abstractmethod
-    def refit(self, seen: Observations, used: Bools, tol: float) -> Law:
+    def refit(self, seen: Seen, used: Bools, tol: float) -> Joint:
         """Fit the same model to other weights on the `used` edges, without warnings.
 
         The answer covers all the graph's edges. It is NaN where there is no estimate.
@@ -119,24 +121,25 @@ class Estimate(ABC):
 
     @abstractmethod
     def stored(self) -> Stored:
-        """Vectors, and a record for JSON, from which `models.fitting.restore` rebuilds this."""
+        """Vectors, and a record for JSON, from which `ml.fitting.restore` rebuilds this."""
 
-    def terms_at(self, rows: Ints, cols: Ints, changed: Columns) -> PairList:
-        """Any pairs, with their stored covariates or the `changed` ones."""
-        return PairList(rows, cols)
+    @property
+    def choices(self) -> Choices:
+        """What was asked of this fit."""
+        options = {"reciprocity": self.reciprocity}
+        return Choices(self.graph, family_named(self.family), self.formula, options)
 
-    def edges(self, purpose: str) -> PairList:
-        """The graph's edges, or an error that says that `purpose` needs them."""
-        return PairList(*edge_list(self.graph, purpose)[:2])
+    @cached_property
+    def model(self) -> Model:
+        """The model that was fitted."""
+        return self._model(None)
+
+    def _model(self, design: Design | None) -> Model:
+        return Model.of(self.choices, design, by_ml=True)
 
     def unidentified(self, pairs: PairList) -> dict[str, Bools]:
         """The pairs that ML cannot predict although both ends have an estimate, by reason."""
         return {}
-
-    @property
-    def covariates(self) -> tuple[str, ...]:
-        """The covariates that the model uses."""
-        return ()
 
     @cached_property
     def index(self) -> pd.MultiIndex:
@@ -168,13 +171,6 @@ class Estimate(ABC):
         """A vector's part for each kind of parameter."""
         ends = np.cumsum([len(labels) for labels in self.blocks.values()])
         return dict(zip(self.blocks, np.split(vector, ends[:-1], axis=-1), strict=True))
-
-    def draws_from(self, arrays: Mapping[str, Floats]) -> Draws:
-        """From an array by draw and element for each kind of parameter."""
-        named: Any = {VARIABLES.get(kind, kind): values for kind, values in arrays.items()}
-        if "rho" in named:
-            named["rho"] = named["rho"].reshape(-1)
-        return Draws(**named)
 
 
 def name_nodes(graph: Graph, hit: Bools, names: tuple[str, str] = ("a", "b")) -> str:

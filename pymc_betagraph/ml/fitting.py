@@ -17,19 +17,43 @@ from pymc_betagraph.ml.gravity.estimate import GravityEstimate
 from pymc_betagraph.ml.gravity.fit import fit_gravity
 from pymc_betagraph.ml.paper.estimate import PaperEstimate
 from pymc_betagraph.ml.paper.fit import fit_paper
+from pymc_betagraph.models.component import Term
+from pymc_betagraph.models.families.base import family_named
+from pymc_betagraph.models.spec import component_options
 from pymc_betagraph.numerics import solver
 
 _KINDS: dict[str, Any] = {"paper": PaperEstimate, "gravity": GravityEstimate}
-_SETTINGS = ("iterations", "method", "bias_corrected", "errors", "formula", "reciprocity")
+_SETTINGS = ("iterations", "method", "bias_corrected", "errors", "formula", "family", "reciprocity")
 
 
-def reading_options(data: Any, formula: str | None, options: Mapping[str, Any]) -> dict[str, Any]:
-    """The options for reading `data`, with the columns that a formula names kept as covariates."""
-    if formula is None:
-        return dict(options)
-    names = formula_names(formula)
+def checked_formula(
+    data: Any, formula: str | None, options: Mapping[str, Any], *, sampled: bool
+) -> str | None:
+    """Refuse options that do not go together. Return the formula, which some of them imply."""
+    family = family_named(options["family"])
+    family.check_options(options, sampled=sampled)
+    added = {x: kind for x, kind in component_options().items() if options.get(x) is not None}
+    for name, kind in added.items():
+        if not (sampled or kind.by_ml):
+            raise InputError(
+                f"{name}= needs a posterior, since ML does not estimate that term. Use `fit` in "
+                "place of `fit_ml` (leave out --ml-only)."
+            )
+    panel = options.get("period") is not None or getattr(data, "_periods", None) is not None
+    implied = family.needs_formula or panel or any(issubclass(x, Term) for x in added.values())
+    return "1" if formula is None and implied else formula
+
+
+def reading_options(
+    data: Any, formula: str | None, options: Mapping[str, Any], family: str = "beta"
+) -> dict[str, Any]:
+    """The options for reading `data` for this family, with a formula's columns as covariates."""
+    names = () if formula is None else formula_names(formula)
     if isinstance(data, Graph | Statistics):
         return dict(options)
+    options = family_named(family).reading_options(options)
+    if formula is None:
+        return options
     given = options.get("covariates") or ()
     given = (given,) if isinstance(given, str) else tuple(given)
     return {**options, "covariates": Wanted.of(given, names)}
@@ -39,6 +63,7 @@ def estimate(
     graph: Graph,
     *,
     formula: str | None = None,
+    family: str = "beta",
     reciprocity: bool = False,
     errors: str | None = None,
     method: str = "accelerated",
@@ -51,6 +76,7 @@ def estimate(
     check_choice("reciprocity", reciprocity, (False, True))
     if errors is not None:
         check_choice("errors", errors, ERRORS)
+    graph = family_named(family).prepared(graph)
     if formula is None:
         if reciprocity:
             raise InputError(
@@ -80,7 +106,7 @@ def store(fitted: Estimate) -> Stored:
     arrays, record = fitted.stored()
     settings = {name: getattr(fitted, name) for name in _SETTINGS}
     plain = {k: v.item() if isinstance(v, np.generic) else v for k, v in settings.items()}
-    return arrays, record | plain | {"model": fitted.model}
+    return arrays, record | plain | {"model": fitted.kind}
 
 
 def restore(graph: Graph, arrays: dict[str, np.ndarray], record: dict[str, Any]) -> Estimate:

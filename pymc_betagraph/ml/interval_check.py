@@ -5,10 +5,10 @@ from __future__ import annotations
 import numpy as np
 
 from pymc_betagraph.ml.estimate import Estimate
+from pymc_betagraph.notices import Kind, Notice
 from pymc_betagraph.numerics.jit import Floats
 from pymc_betagraph.numerics.twoway import EXACT_NODES
 
-TOO_NARROW = "The intervals are too narrow"
 # Beyond this the robust errors would take far longer than the fit.
 MOST_EDGES = 2_000_000
 # A node's robust error from fewer edges is mostly noise.
@@ -57,10 +57,8 @@ def too_narrow(estimate: Estimate, shown: Floats | None = None) -> list[str]:
     worst = sorted(found.items(), key=lambda item: -item[1])[:4]
     sizes = ", ".join(f"{ratio:.1f} times for {name}" for name, ratio in worst)
     whose = "the model's" if shown is None else "the posterior's"
-    return [
-        f"{TOO_NARROW}: robust standard errors exceed {whose}, {sizes}. "
-        f"{_remedy(estimate, shown is None)}"
-    ]
+    text = f"The intervals are too narrow: robust standard errors exceed {whose}, {sizes}."
+    return [Notice(f"{text} {_remedy(estimate, shown is None)}", Kind.NARROW)]
 
 
 def _remedy(estimate: Estimate, of_ml: bool) -> str:

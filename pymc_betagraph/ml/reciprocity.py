@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_betagraph.models.families.beta import of_reverse
+from pymc_betagraph.models.dependence.reciprocity import of_reverse
 from pymc_betagraph.numerics.jit import Floats, Ints
 
 FEWEST_PAIRS = 4

@@ -1,1 +1,1 @@
-"""The built-in models, each behind the interface in `base`."""
+"""What a model is: a family, terms, dependence and priors. Only building one imports PyMC."""

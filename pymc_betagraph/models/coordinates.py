@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pytensor.tensor as pt
@@ -11,7 +11,6 @@ from pytensor.tensor import TensorVariable
 
 from pymc_betagraph.models.initial_values import Side
 from pymc_betagraph.models.transforms import Standardised
-from pymc_betagraph.numerics.jit import Bools, Floats
 
 _KNEE = 0.15
 
@@ -65,30 +64,3 @@ class SoftplusScale(Transform):
 
     def log_jac_det(self, value: TensorVariable, *inputs: Any) -> TensorVariable:
         return float(np.log(_KNEE)) - pt.softplus(-value)
-
-
-class ZeroSum(NamedTuple):
-    """Turns independent normals into effects that sum to zero over the nodes that have edges.
-
-    The reflection in `mirror` swaps that sum with one node's coordinate, which `free` then leaves
-    out. A node without edges stays outside the sum.
-    """
-
-    mirror: Floats
-    free: Floats
-
-    @classmethod
-    def over(cls, linked: Bools, information: Floats) -> ZeroSum:
-        """The node that gives up its coordinate follows all others, so it is the weakest."""
-        free = np.arange(len(linked)) != np.where(linked, information, np.inf).argmin()
-        mirror = linked / np.sqrt(linked.sum()) - ~free
-        return cls(mirror * np.sqrt(2) / (np.linalg.norm(mirror) or 1.0), free * 1.0)
-
-    def coordinates(self, effects: Floats) -> Floats:
-        """The inverse of `effects`, along the last axis."""
-        return (effects - (effects @ self.mirror)[..., None] * self.mirror) * self.free
-
-    def effects(self, coordinates: Any) -> Any:
-        """The nodes' effects."""
-        kept = self.free * coordinates
-        return kept - self.mirror * (self.mirror * kept).sum()

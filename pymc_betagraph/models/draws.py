@@ -1,85 +1,111 @@
-"""Values of all of a model's parameters, in the one form that serves every model."""
+"""Values of a model's parameters, and the distributions of pairs that follow from them."""
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, fields, replace
-from typing import Any
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass, replace
+from typing import NamedTuple
 
 import numpy as np
 
 from pymc_betagraph.design.pairs import PairList
-from pymc_betagraph.models.families.beta import Law
+from pymc_betagraph.models.component import like_others
+from pymc_betagraph.models.families.base import Distribution, Marginal
+from pymc_betagraph.models.spec import Model
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 
 # Draws times pairs in memory at once.
 CELLS_AT_ONCE = 200_000
 
 
-@dataclass(frozen=True, eq=False, kw_only=True)
+@dataclass(frozen=True, eq=False)
 class Draws:
-    """Arrays whose first axis is the draw. An ML estimate is a single draw.
+    """A model's parameters by name, each with the draw as its first axis.
 
-    With a formula, the mode of the log-odds is `coefficient` times the terms, plus `sender` and
-    `receiver`. A model of the user's own may have `offsets` instead, which gives the offset of
-    each of the graph's edges at the draws numbered `ids`.
+    They may come from NUTS or from ML's normal approximation. An ML estimate is a single draw.
     """
 
-    a: Floats
-    b: Floats
-    rho: Floats | None = None
-    coefficient: Floats | None = None
-    sender: Floats | None = None
-    receiver: Floats | None = None
-    offsets: Callable[[Ints], Floats] | None = None
-    ids: Ints | None = None
+    model: Model
+    values: Mapping[str, np.ndarray]
 
     def __len__(self) -> int:
-        return len(self.a)
+        return len(self.values["a"])
 
-    def __getitem__(self, chosen: slice | Ints) -> Draws:
-        arrays = {f.name: getattr(self, f.name) for f in fields(self)}
-        taken: Any = {k: v[chosen] for k, v in arrays.items() if isinstance(v, np.ndarray)}
-        return replace(self, **taken)
+    def take(self, chosen: slice | Ints) -> Draws:
+        """Some of the draws."""
+        return Draws(self.model, {name: x[chosen] for name, x in self.values.items()})
 
     def thinned(self, most: int | None) -> Draws:
         """At most `most` draws, evenly spread."""
         if most is None or most >= len(self):
             return self
-        return self[np.linspace(0, len(self) - 1, most).round().astype(np.int64)]
+        return self.take(np.linspace(0, len(self) - 1, most).round().astype(np.int64))
 
-    def law(self, pairs: PairList) -> Law:
-        """The distribution of these pairs at each draw."""
-        a, b = self.a[:, pairs.rows], self.b[:, pairs.cols]
-        offset = None
-        if self.offsets and self.ids is not None:
-            offset = self.offsets(self.ids)
-        elif self.sender is not None and self.receiver is not None:
-            offset = (self.sender - np.log(self.a))[:, pairs.rows]
-            offset += (self.receiver + np.log(self.b))[:, pairs.cols]
-            offset += np.matmul(self.coefficient, pairs.terms)  # type: ignore[arg-type]
-        return Law(a, b, offset, self.rho)
-
-    def laws(self, pairs: PairList) -> Iterator[Law]:
-        """`law`, a few draws at a time."""
+    def batches(self, pairs: PairList) -> Iterator[Draws]:
+        """So few draws at a time that their values on these pairs fit in the processor's cache."""
         step = max(CELLS_AT_ONCE // max(len(pairs.rows), 1), 1)
-        for start in range(0, len(self), step):
-            yield self[start : start + step].law(pairs)
+        return (self.take(slice(start, start + step)) for start in range(0, len(self), step))
+
+    def marginal(self, pairs: PairList) -> Marginal:
+        """The distribution of each pair on its own, at each draw."""
+        a, b = self.values["a"][:, pairs.rows], self.values["b"][:, pairs.cols]
+        return self.model.family.distribution(a, b, self.model.offset(self.values, pairs))
+
+    def conditional(self, pairs: PairList) -> Distribution:
+        """The distribution of each pair, given the fitted edges that inform it."""
+        if not self.model.dependence:
+            return self.marginal(pairs)
+        *others, last = self.model.dependence
+        earlier = Draws(replace(self.model, dependence=tuple(others)), self.values)
+        return last.given(earlier, earlier.conditional(pairs), pairs)
+
+    def joint(self, pairs: PairList) -> Joint:
+        """The distribution of these pairs together, as in a new table."""
+        return Joint(self, pairs, self.marginal(pairs))
+
+    def residuals_of(self, edges: Ints) -> Floats:
+        """The conditional residuals of the graph's edges at these positions, and NaN for -1."""
+        model, found = self.model, edges[edges >= 0]
+        residuals = np.full((len(self), len(edges)), np.nan)
+        distribution = self.conditional(model.edges("Dependence").at(found))
+        residuals[:, edges >= 0] = distribution.residuals(model.seen("Dependence").at(found))
+        return residuals
+
+    def covering(self, pairs: PairList, rng: np.random.Generator) -> Draws:
+        """With draws for the pairs and periods among these that the fit never saw."""
+        terms, values = [], dict(self.values)
+        for term in self.model.terms:
+            covering, more = term.covering(values, pairs, rng)
+            terms.append(covering)
+            values |= more
+        return Draws(replace(self.model, terms=tuple(terms)), values)
 
     def pooled(self, unknown: Bools, rng: np.random.Generator) -> Draws:
         """Draw the `unknown` senders, and then receivers, from the spread of the others."""
-        changed: dict[str, Any] = {}
-        sides = np.split(unknown, [self.a.shape[1]])
-        for hit, shape, effect in zip(sides, "ab", ("sender", "receiver"), strict=True):
-            changed[shape] = np.exp(_like_others(np.log(getattr(self, shape)), hit, rng))
-            if getattr(self, effect) is not None:
-                changed[effect] = _like_others(getattr(self, effect), hit, rng)
-        return replace(self, **changed)
+        values, sides = dict(self.values), np.split(unknown, [len(self.model.graph.senders)])
+        for shape, hit in zip("ab", sides, strict=True):
+            values[shape] = np.exp(like_others(np.log(values[shape]), hit, rng))
+        for part in self.model.components:
+            values |= part.pooled(values, sides, rng)
+        return Draws(self.model, values)
 
 
-def _like_others(values: Floats, hit: Bools, rng: np.random.Generator) -> Floats:
-    values, others = values.copy(), values[:, ~hit]
-    spread = others.std(axis=1, keepdims=True) * np.sqrt(1 + 2 / others.shape[1])
-    noise = rng.standard_normal((len(values), int(hit.sum())))
-    values[:, hit] = others.mean(axis=1, keepdims=True) + spread * noise
-    return values
+class Joint(NamedTuple):
+    """Some pairs together. `marginal` is NaN for a pair that needs a parameter without a value."""
+
+    draws: Draws
+    pairs: PairList
+    marginal: Marginal
+
+    def random_residuals(self, rng: np.random.Generator) -> Floats:
+        """Standard normal draws by draw and pair, with the model's dependence between them."""
+        z = rng.standard_normal(self.marginal.a.shape)
+        for dependence in reversed(self.draws.model.dependence):
+            z = dependence.correlated(z, self.draws.values, self.pairs)
+        return z
+
+    def random(self, rng: np.random.Generator) -> Floats:
+        """One new table for each draw, on the family's scale."""
+        if self.draws.model.dependence:
+            return self.marginal.at_residual(self.random_residuals(rng))
+        return self.marginal.random(rng)

@@ -5,21 +5,17 @@ A poor approximation only slows the chains.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
-from scipy import special
 
-from pymc_betagraph.ml.gravity.estimate import GravityEstimate
-from pymc_betagraph.models.families.beta import from_log_odds
-from pymc_betagraph.numerics.jit import Floats, Ints
+from pymc_betagraph.numerics.jit import Bools, Floats
+
+if TYPE_CHECKING:
+    from pymc_betagraph.ml.estimate import Estimate
 
 # The prior's mean and sd for the typical ln a, and for the typical ln b.
 LOG_SHAPE = (1.0, 2.0)
-# A shape that ML puts further than this factor above the other, or above 2, starts there.
-_FURTHEST = 10.0
-_SWEEPS = 8
-_FIRST_SPREAD, _SPREADS = 0.4, (0.2, 1.5)
 
 
 class Evidence(NamedTuple):
@@ -47,67 +43,52 @@ class Side(NamedTuple):
         return self.shapes.shrunk(self.mean, self.spread)
 
 
-def rough_sides(ml: GravityEstimate) -> list[Side]:
-    """Free each node's shape from ML's common one, by Fisher scoring under a fitted prior."""
-    point, (rows, cols, terms, _), seen = ml.point(), ml.design.edges, ml.seen
-    assert point.sender is not None
-    assert point.receiver is not None
-    effects = point.sender[0], point.receiver[0]
-    excess = seen.log_w - seen.log_rest - effects[0][rows] - effects[1][cols]
-    excess -= np.matmul(point.coefficient, terms)[0]  # type: ignore[arg-type]
-    censored = seen.below | seen.above
-    used = ~(np.isnan(excess) | censored)
-    ends, excess = (rows[used], cols[used]), excess[used]
+class ZeroSum(NamedTuple):
+    """Turns independent normals into effects that sum to zero over the nodes that have edges.
 
-    logs = np.minimum(ml.maximum.logs, max(ml.maximum.logs.min(), np.log(2)) + np.log(_FURTHEST))
-    sides = []
-    for x, mean in zip(effects, logs, strict=True):
-        nothing = np.zeros(len(x))
-        own = Evidence(np.nan_to_num(x), nothing)
-        sides.append(Side(own, Evidence(nothing, nothing), mean, _FIRST_SPREAD))
-    # The measured edges of a censored graph are no fair sample, so they add only information.
-    pace = 0.0 if censored.any() else 1.0
-    for _ in range(_SWEEPS if pace else 1):
-        for k, sign in ((0, 1), (1, -1)):  # 1 - u turns the receivers into senders
-            other = np.exp(sides[1 - k].logs)[ends[1 - k]]
-            sides[k], step = _scored(sides[k], ends[k], other, sign * excess, sign, pace)
-            excess -= step[ends[k]]
-    return sides
+    The reflection in `mirror` swaps that sum with one node's coordinate, which `free` then leaves
+    out. A node without edges stays outside the sum.
+    """
+
+    mirror: Floats
+    free: Floats
+
+    @classmethod
+    def over(cls, linked: Bools, information: Floats) -> ZeroSum:
+        """The node that gives up its coordinate follows all others, so it is the weakest."""
+        free = np.arange(len(linked)) != np.where(linked, information, np.inf).argmin()
+        mirror = linked / np.sqrt(linked.sum()) - ~free
+        return cls(mirror * np.sqrt(2) / (np.linalg.norm(mirror) or 1.0), free * 1.0)
+
+    def coordinates(self, effects: Floats) -> Floats:
+        """The inverse of `effects`, along the last axis."""
+        return (effects - (effects @ self.mirror)[..., None] * self.mirror) * self.free
+
+    def effects(self, coordinates: Any) -> Any:
+        """The nodes' effects."""
+        kept = self.free * coordinates
+        return kept - self.mirror * (self.mirror * kept).sum()
 
 
-def _scored(
-    side: Side, nodes: Ints, b: Floats, excess: Floats, sign: int, pace: float
-) -> tuple[Side, Floats]:
-    """The side after one step, and how far its effects moved."""
-    logs = side.logs
-    own = np.exp(logs)
-    a = own[nodes]
-    total = a + b
-    log_u = from_log_odds(excess + np.log(a / b))[0]
-    slope, on_eta = total * np.exp(log_u) - a, a * b / (total + 1)
-    score = a * (log_u + special.digamma(total) - special.digamma(own)[nodes]) - slope * (
-        1 + 1 / total
-    )
-    # The information on ln a once η has followed it, and the part of each score that η has spent.
-    on_log = a * a * (special.zeta(2, own)[nodes] - special.zeta(2, total))
-    on_log -= on_eta * (1 + 1 / total) ** 2
-    count = np.maximum(np.bincount(nodes, minlength=len(own)), 1)
-    score -= b / total / (2 * count[nodes])
-    slope, on_eta, score, on_log = (
-        np.bincount(nodes, x, len(own)) for x in (slope, on_eta, score, on_log)
-    )
-    on_log = np.maximum(on_log, 0.0) * (1 - 1 / count)
+class SideStart(NamedTuple):
+    """The senders or the receivers. `effects` and `parts` are in the zero sum's coordinates."""
 
-    step = sign * pace * np.clip(slope / np.maximum(on_eta, 1e-12), -1, 1)
-    effects = Evidence(side.effects.estimate + step, on_eta)
-    # A score far above its information is an outlier, whose own curvature is as large.
-    on_log = np.maximum(on_log, -pace * score / 2)
-    shapes = Evidence(logs + pace * score * (on_log > 0) / np.maximum(on_log, 1e-12), on_log)
-    if not pace:
-        return side._replace(effects=effects, shapes=shapes), step
-    weights = on_log / (1 + on_log * side.spread**2)
-    pull = weights @ (shapes.estimate - side.mean) + (LOG_SHAPE[0] - side.mean) / LOG_SHAPE[1] ** 2
-    mean = side.mean + float(np.clip(pull / (weights.sum() + LOG_SHAPE[1] ** -2), -0.5, 0.5))
-    ratio = np.sum((weights * (shapes.estimate - mean)) ** 2) / max(weights.sum(), 1e-12)
-    spread = float(np.clip(side.spread * np.sqrt(ratio), *_SPREADS))
-    return Side(effects, shapes, mean, spread), step
+    rough: Side
+    zero_sum: ZeroSum
+    level: float  # what the zero sum hands to the intercept
+    effects: Evidence
+    parts: Floats  # by term and node, of the terms that the effects absorb
+
+
+def side_starts(ml: Estimate) -> list[SideStart]:
+    """The family's rough posterior of both sides, in the coordinates that the sampler moves."""
+    model, n = ml.model, len(ml.graph.senders)
+    assert model.design is not None
+    found = []
+    for rough, nodes in zip(model.family.rough_sides(ml), (slice(n), slice(n, None)), strict=True):
+        (estimate, information), linked = rough.effects, ml.graph.statistics.degrees[nodes] > 0
+        zero_sum = ZeroSum.over(linked, information)
+        effects = Evidence(zero_sum.coordinates(estimate), information * zero_sum.free)
+        parts = zero_sum.coordinates(model.design.node_parts[:, nodes])
+        found.append(SideStart(rough, zero_sum, estimate[linked].mean(), effects, parts))
+    return found

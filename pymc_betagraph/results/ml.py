@@ -13,23 +13,36 @@ import numpy as np
 import pandas as pd
 
 from pymc_betagraph.annotated import AnnotatedTable
-from pymc_betagraph.errors import InputError, warn
+from pymc_betagraph.errors import InputError
 from pymc_betagraph.files.read import as_graph
 from pymc_betagraph.graph.graph import Graph, describe_size
 from pymc_betagraph.ml import fitting
 from pymc_betagraph.ml.estimate import Estimate
 from pymc_betagraph.ml.interval_check import too_narrow
 from pymc_betagraph.ml.paper.fit import fit_paper
+from pymc_betagraph.models.spec import Model
+from pymc_betagraph.notices import announce
 from pymc_betagraph.numerics import solver
 from pymc_betagraph.numerics.jit import Floats
+from pymc_betagraph.results.approximation import NormalApproximation
 
 Method = Literal["accelerated", "plain"]
 Errors = Literal["model", "robust"]
+FamilyName = Literal["beta", "counts", "poisson"]
 
 
 @dataclass(frozen=True, eq=False, repr=False)
 class MLResult:
-    """What `fit_ml` returns. A node or a term without an estimate has NaN."""
+    """What `fit_ml` returns. A node or a term without an estimate has NaN.
+
+    Examples
+    --------
+    >>> ml = bg.fit_ml(bg.load_example("austria"))
+    >>> ml.a.idxmax()
+    'Vienna'
+    >>> ml.summary().columns.tolist()
+    ['ml', 'ml_se', 'lower', 'upper', 'n_edges']
+    """
 
     _estimate: Estimate
 
@@ -42,6 +55,11 @@ class MLResult:
     def formula(self) -> str | None:
         """The gravity model's formula, or None for the paper's model."""
         return self._estimate.formula
+
+    @property
+    def family(self) -> str:
+        """The distribution of a flow: "beta", "counts" or "poisson"."""
+        return self._estimate.family
 
     @property
     def reciprocity(self) -> bool:
@@ -97,7 +115,7 @@ class MLResult:
     def notices(self) -> list[str]:
         """In plain words: missing or infinite estimates, and intervals that are too narrow."""
         narrow = too_narrow(self._estimate) if self.errors == "model" else []
-        return [*self._estimate.notices(), *narrow]
+        return [*self._findings, *narrow]
 
     def summary(self, *, prob: float = 0.95) -> pd.DataFrame:
         """A row per parameter and node, with its interval at `prob`.
@@ -127,6 +145,15 @@ class MLResult:
 
         storage.write(path, storage.Contents(self._estimate, {}, {}), overwrite)
 
+    @property
+    def _fitted(self) -> NormalApproximation:
+        return NormalApproximation(self)
+
+    @property
+    def _findings(self) -> list[str]:
+        """The notices that hold for a posterior of the same data too."""
+        return [*self._estimate.model.family.notices(self.graph), *self._estimate.notices()]
+
     def _series(self, side: str, values: Floats, name: str) -> pd.Series:
         labels = self._estimate.blocks[side].rename("node")
         return pd.Series(self._estimate.split(values)[side], labels, name=name, copy=True)
@@ -136,7 +163,7 @@ class MLResult:
 
     def __repr__(self) -> str:
         kind = "Bias-corrected ML fit" if self.bias_corrected else "ML fit"
-        head = f"{kind}: {describe_size(self.graph)}{describe_model(self)}"
+        head = f"{kind}: {describe_size(self.graph)}{describe_model(self._estimate.model)}"
         work = (
             f"Log-likelihood {self.loglik:,.2f} after {self.iterations:,} {self.method} steps, "
             f"with {self.errors} standard errors."
@@ -148,6 +175,7 @@ def fit_ml(
     data: Any,
     *,
     formula: str | None = None,
+    family: FamilyName = "beta",
     reciprocity: bool = False,
     errors: Errors | None = None,
     method: Method = "accelerated",
@@ -164,6 +192,10 @@ def fit_ml(
     formula : str, optional
         The gravity model's terms, such as ``"log(distance) + border"``, or ``"1"`` for none.
         An effect per sender and one per receiver are always fitted.
+    family : {"beta", "counts", "poisson"}
+        The distribution of a flow. "counts" is the beta negative binomial, for whole numbers, and
+        "poisson" the Poisson pseudo-likelihood, which fits means alone. Both keep the zeros and
+        the table's own units, and imply ``formula="1"``.
     reciprocity : bool
         With a formula, also estimate the correlation between the two directions of a pair.
     errors : {"model", "robust"}, optional
@@ -182,45 +214,55 @@ def fit_ml(
     **options
         Passed to `as_graph`. The columns that the formula names are kept as covariates.
 
+    Returns
+    -------
+    MLResult
+
     Raises
     ------
     NoEstimateError
         If no node has an estimate. If only some lack one, a warning names them.
     ConvergenceError
         If the steps run out.
+
+    Examples
+    --------
+    >>> ml = bg.fit_ml(bg.load_example("austria"), formula="log(distance)")
+    >>> print(f"{ml.summary().loc[('coefficient', 'log(distance)'), 'ml']:.1f}")
+    -1.3
     """
     solver.check_options(method, tol, max_iter)
-    graph = as_graph(data, **fitting.reading_options(data, formula, options))
-    model = {"formula": formula, "reciprocity": reciprocity, "errors": errors}
+    model: dict[str, Any] = {"family": family, "reciprocity": reciprocity}
+    model["formula"] = fitting.checked_formula(data, formula, model | options, sampled=False)
+    graph = as_graph(data, **fitting.reading_options(data, model["formula"], options, family))
     solving = {"method": method, "tol": tol, "max_iter": max_iter, "correct_bias": correct_bias}
-    return _announced(fitting.estimate(graph, **model, **solving))  # type: ignore[arg-type]
+    return announced(fitting.estimate(graph, errors=errors, **model, **solving))  # type: ignore[arg-type]
 
 
 def fit_given_offset(graph: Graph, offset: Floats | None, **options: Any) -> MLResult:
     """The ML estimate of a and b, with each edge's offset taken as known."""
-    return _announced(fit_paper(graph, offset=offset, **options))
+    return announced(fit_paper(graph, offset=offset, **options))
 
 
-def _announced(estimate: Estimate) -> MLResult:
-    for notice in estimate.notices():
-        warn(notice)
-    return MLResult(estimate)
+def announced(estimate: Estimate) -> MLResult:
+    """The result, once the user is warned of what it lacks."""
+    result = MLResult(estimate)
+    announce(result._findings)
+    return result
 
 
 def restored(graph: Graph, arrays: dict[str, np.ndarray], record: dict[str, Any]) -> MLResult:
-    """The result whose estimate `models.fitting.store` took apart."""
+    """The result whose estimate `ml.fitting.store` took apart."""
     return MLResult(fitting.restore(graph, arrays, record))
 
 
-def fitted(result: MLResult) -> Estimate:
-    """The model's own estimate, behind the interface that all models share."""
-    return result._estimate
-
-
-def describe_model(result: MLResult) -> str:
-    """The formula and reciprocity, to follow the graph's size. Empty for the paper's model."""
-    formula = "" if result.formula is None else f", formula {result.formula!r}"
-    return formula + (" with reciprocity" if result.reciprocity else "")
+def describe_model(model: Model) -> str:
+    """The family, the formula and any further parts, to follow the graph's size."""
+    if model.design is None:
+        return ""
+    family = f", family {model.family.name!r}" if model.family.needs_formula else ""
+    parts = " and ".join(part.description for part in model.components if part.description)
+    return f"{family}, formula {model.design.formula.text!r}" + f" with {parts}" * bool(parts)
 
 
 def noting_errors(table: pd.DataFrame, prob: float, errors: str) -> pd.DataFrame:

@@ -1,130 +1,110 @@
 """The offset and rho of a user's own model, which its posterior need not hold.
 
-An offset has a value per edge and draw, so it is computed when it is needed.
+An offset has a value per pair and draw, so it is computed when it is needed.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import replace
+from dataclasses import dataclass
 from typing import Any, NamedTuple
 
 import numpy as np
-import pytensor.tensor as pt
 import xarray as xr
-from pytensor.compile import SharedVariable
-from pytensor.graph.replace import clone_replace, vectorize_graph
-from pytensor.graph.rewriting.utils import rewrite_graph
-from pytensor.graph.traversal import ancestors
 
-from pymc_betagraph.compat.internals import compile_pymc
 from pymc_betagraph.distribution.observed import Observed
-from pymc_betagraph.errors import InputError, name_some, warn
-from pymc_betagraph.models.draws import CELLS_AT_ONCE, Draws
+from pymc_betagraph.errors import InputError, warn
+from pymc_betagraph.graph.graph import Graph
+from pymc_betagraph.models.component import Component
+from pymc_betagraph.models.dependence.reciprocity import Reciprocity
+from pymc_betagraph.models.draws import Draws
+from pymc_betagraph.models.families.base import Family, family_named
+from pymc_betagraph.models.spec import Model
+from pymc_betagraph.models.terms.own import Offsets, OwnOffset
 from pymc_betagraph.numerics.jit import Floats, Ints
+from pymc_betagraph.results.evaluation import AtDraws
 
 MOST_STORED_BYTES = 10**9
+# The saved offset's name and its dimension of cells, by whether it covers all pairs.
+_STORED = {False: ("offset", "edge"), True: ("offset_all_pairs", "pair")}
 
-AtDraws = Callable[[Ints], Floats]
 
+class OwnParameters(NamedTuple):
+    """Rho at each of `size` draws, and the offsets, which cover `all_pairs` or else the edges."""
 
-class Extras(NamedTuple):
-    """The offsets at any of `size` draws, and rho at each."""
-
-    offsets: AtDraws | None
-    rho: Floats | None
     size: int
+    rho: Floats | None = None
+    offsets: Offsets | None = None
+    all_pairs: bool = False
 
     @classmethod
-    def of_model(cls, observed: Observed, model: Any, posterior: Any) -> Extras:
+    def of_model(cls, observed: Observed, model: Any, posterior: Any) -> OwnParameters:
         """Compute them from the draws of the model's free variables."""
         size = posterior.sizes["chain"] * posterior.sizes["draw"]
+        all_pairs = observed.offset_matrix is not None
         offsets, rho = (
-            None if x is None else _AtDraws(x, model, posterior)
-            for x in (observed.offset, observed.rho)
+            None if x is None else AtDraws(x, model, posterior)
+            for x in (observed.offset_matrix if all_pairs else observed.offset, observed.rho)
         )
-        return cls(offsets, rho(np.arange(size)).reshape(-1) if rho else None, size)
+        return cls(size, rho(np.arange(size)).reshape(-1) if rho else None, offsets, all_pairs)
 
     @classmethod
-    def of_group(cls, stored: xr.Dataset | None) -> Extras:
+    def of_group(cls, stored: xr.Dataset | None) -> OwnParameters:
         """Take them from what `as_group` gave."""
         if stored is None:
             raise InputError(
-                "This needs the offset's draws, which were too large to save. Pass the model "
-                "itself: loo(result.idata, model=model)."
+                "This needs the offset's draws, which were too large to save. Use the fit that is "
+                "in memory, or pass the model itself: loo(result.idata, model=model)."
             )
-        offset, rho = (stored[x].to_numpy() if x in stored else None for x in ("offset", "rho"))
-        return cls(None if offset is None else offset.__getitem__, rho, stored.sizes["sample"])
+        all_pairs = _STORED[True][0] in stored
+        names = _STORED[all_pairs][0], "rho"
+        offset, rho = (stored[x].to_numpy() if x in stored else None for x in names)
+        offsets = None if offset is None else _Stored(offset)
+        return cls(stored.sizes["sample"], rho, offsets, all_pairs)
 
-    def as_group(self, n_edges: int) -> xr.Dataset | None:
+    def as_group(self, graph: Graph) -> xr.Dataset | None:
         """What a saved fit needs in order to do without its model, unless that is too large."""
         variables: dict[str, Any] = {} if self.rho is None else {"rho": ("sample", self.rho)}
         if self.offsets:
-            if (size := 8 * self.size * n_edges) > MOST_STORED_BYTES:
+            cells = len(graph.senders) * len(graph.receivers) if self.all_pairs else graph.n_edges
+            if (size := 8 * self.size * cells) > MOST_STORED_BYTES:
                 warn(
                     f"The offset's draws would take {size / 1e9:,.1f} GB and are not saved. After "
-                    "`load`, LOO needs the model, and the posterior cannot be checked."
+                    "`load`, LOO needs the model, and the posterior can neither be checked nor "
+                    "predict. Fewer draws would fit."
                 )
                 return None
-            offset, step = np.empty((self.size, n_edges)), max(CELLS_AT_ONCE // n_edges, 1)
-            for ids in np.split(np.arange(self.size), range(step, self.size, step)):
-                offset[ids] = self.offsets(ids)
-            variables["offset"] = ("sample", "edge"), offset
+            name, dim = _STORED[self.all_pairs]
+            variables[name] = ("sample", dim), self.offsets(np.arange(self.size), np.arange(cells))
         return xr.Dataset(variables)
 
-    def added_to(self, draws: Draws) -> Draws:
+    def draws(self, graph: Graph, family: Family, a: Floats, b: Floats) -> Draws:
         """The draws of a and b, completed."""
-        return replace(draws, offsets=self.offsets, ids=np.arange(self.size), rho=self.rho)
+        values: dict[str, np.ndarray] = {"a": a, "b": b, "draw": np.arange(self.size)}
+        parts: list[Component] = []
+        if self.offsets:
+            parts.append(OwnOffset(graph, self.offsets, self.all_pairs))
+        if self.rho is not None:
+            parts.append(Reciprocity(graph))
+            values["rho"] = self.rho
+        return Draws(Model(graph=graph, family=family).made_of(parts), values)
+
+
+@dataclass
+class _Stored:
+    offsets: Floats
+
+    def __call__(self, draws: Ints, cells: Ints) -> Floats:
+        return self.offsets[np.ix_(draws, cells)]
 
 
 def model_draws(observed: Observed, model: Any, posterior: Any) -> Draws:
-    """All parameters of one `BetaGraph`, from the output of `pm.sample`."""
-    extras = Extras.of_model(observed, model, posterior)
-    a, b = (_AtDraws(x, model, posterior)(np.arange(extras.size)) for x in (observed.a, observed.b))
-    return extras.added_to(Draws(a=a, b=b))
+    """All parameters of one observed graph, from the output of `pm.sample`."""
+    own = OwnParameters.of_model(observed, model, posterior)
+    a, b = (AtDraws(x, model, posterior)(np.arange(own.size)) for x in (observed.a, observed.b))
+    return own.draws(observed.graphs.item(), family_named(observed.family), a, b)
 
 
-def flat(draws: xr.DataArray) -> Floats:
-    """By draw, chain after chain, and element."""
-    return draws.to_numpy().reshape(draws.shape[0] * draws.shape[1], -1).astype(float, copy=False)
-
-
-class _AtDraws:
-    """From the numbers of draws, chain after chain, to a variable's values at the present data."""
-
-    def __init__(self, variable: Any, model: Any, posterior: Any) -> None:
-        free = model.root.free_RVs
-        found = list(ancestors([variable], blockers=free))
-        rvs = [x for x in found if x in set(free)]
-        if absent := [rv.name for rv in rvs if rv.name not in posterior]:
-            raise InputError(
-                f"The posterior has no draws of {name_some(absent)}, which the graph rests on. "
-                "Pass the model that was sampled, and keep its free variables in var_names=."
-            )
-        arrays = (posterior[rv.name].transpose("chain", "draw", ...).to_numpy() for rv in rvs)
-        self._arrays = [
-            x.reshape(-1, *x.shape[2:]).astype(rv.dtype, copy=False)
-            for x, rv in zip(arrays, rvs, strict=True)
-        ]
-        data = [x for x in found if isinstance(x, SharedVariable) and hasattr(x, "dtype")]
-        singles = [pt.tensor(dtype=rv.dtype, shape=rv.type.shape) for rv in rvs]
-        values = *singles, *(pt.constant(x.get_value()) for x in data)
-        given = {x: x.type.filter_variable(y) for x, y in zip([*rvs, *data], values, strict=True)}
-        single = clone_replace(variable, given)
-        # Only plain tensors take a batch. Asked for too early, the rewrite blocks `pymc.dims`.
-        if any(hasattr(x.type, "dims") for x in found):
-            single = rewrite_graph(single, include=("lower_xtensor",))
-        self._inputs = [pt.tensor(dtype=x.dtype, shape=(None, *x.type.shape)) for x in singles]
-        self._output = vectorize_graph(single, dict(zip(singles, self._inputs, strict=True)))
-        self._ndim = variable.ndim
-        self._function: Any = None
-
-    def __call__(self, ids: Ints) -> Floats:
-        if self._function is None:
-            options = {"mode": "FAST_COMPILE", "on_unused_input": "ignore"}
-            self._function = compile_pymc(self._inputs, self._output, **options)
-        values = np.asarray(self._function(*(x[ids] for x in self._arrays)), dtype=float)
-        return np.broadcast_to(values, (len(ids), *values.shape[values.ndim - self._ndim :]))
-
-    def __getstate__(self) -> dict[str, Any]:
-        return self.__dict__ | {"_function": None}
+def by_draw(draws: xr.DataArray) -> Floats:
+    """With one first axis for the draws, chain after chain."""
+    values = draws.to_numpy()
+    return values.reshape(-1, *values.shape[2:]).astype(float, copy=False)

@@ -15,14 +15,12 @@ from pymc_betagraph.design.pairs import PairList
 from pymc_betagraph.distribution.layout import edge_labels
 from pymc_betagraph.distribution.observed import Observed, observed_graphs
 from pymc_betagraph.errors import InputError, name_some, warn
-from pymc_betagraph.graph.graph import Graph, edge_list
+from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.models.draws import Draws
 from pymc_betagraph.numerics.jit import Floats
 from pymc_betagraph.progress import progress_bar
-from pymc_betagraph.results.ml import MLResult, fitted
 from pymc_betagraph.results.own_model import model_draws
-from pymc_betagraph.results.posterior import FitResult, names_of, posterior_draws
-from pymc_betagraph.results.protocol import reverse_for, seen_in
+from pymc_betagraph.results.protocol import fitted
 
 ANNOUNCED_BYTES, MOST_BYTES = 10**9, 16 * 10**9
 _PURPOSE = "The log-likelihood per edge"
@@ -35,20 +33,28 @@ class Sampled(NamedTuple):
 
     idata: Any
     name: str
-    graph: Graph
-    edges: PairList
     draws: Draws
     dims: tuple[Any, ...] = ()
 
+    @property
+    def graph(self) -> Graph:
+        """The data."""
+        return self.draws.model.graph
+
+    @property
+    def edges(self) -> PairList:
+        """The graph's edges."""
+        return self.draws.model.edges(_PURPOSE)
+
     def pointwise(self) -> Floats:
         """The log-likelihood by chain, draw and edge."""
-        seen, reverse = seen_in(self.graph, _PURPOSE), reverse_for(self.graph, self.draws)
-        _check_memory(len(self.draws), len(self.edges.rows))
-        values, done = np.empty((len(self.draws), len(self.edges.rows))), 0
+        edges, seen = self.edges, self.draws.model.seen(_PURPOSE)
+        _check_memory(len(self.draws), len(edges.rows))
+        values, done = np.empty((len(self.draws), len(edges.rows))), 0
         with progress_bar("Log-likelihood", len(values), values.size > _QUICK) as report:
-            for law in self.draws.laws(self.edges):
-                values[done : done + len(law.a)] = law.pointwise(seen, reverse)
-                report(done := done + len(law.a))
+            for batch in self.draws.batches(edges):
+                values[done : done + len(batch)] = batch.conditional(edges).log_likelihood(seen)
+                report(done := done + len(batch))
         return values.reshape(self.idata["posterior"].sizes["chain"], -1, values.shape[1])
 
 
@@ -75,6 +81,12 @@ def log_likelihood(result: Any, *, model: Any = None, var_name: str | None = Non
     -------
     xarray.DataArray
         By chain, draw and edge, with `sender` and `receiver` as coordinates of the edges.
+
+    Examples
+    --------
+    >>> result = bg.fit(bg.load_example("austria"), random_seed=1, progressbar=False)
+    >>> bg.log_likelihood(result).shape
+    (4, 1000, 72)
     """
     source = sampled(result, model, var_name)
     idata, name, graph = source.idata, source.name, source.graph
@@ -102,23 +114,36 @@ def log_likelihood(result: Any, *, model: Any = None, var_name: str | None = Non
 def loo(result: Any, *, model: Any = None, var_name: str | None = None) -> Any:
     """ArviZ's leave-one-out cross-validation, with one point per edge.
 
-    It takes the arguments of `log_likelihood`. To rank several fits use `compare_models`, since
-    `az.compare` pairs the edges by position and takes no account of the divisors.
+    To rank several fits use `compare_models`, since `az.compare` pairs the edges by position and
+    takes no account of the divisors.
+
+    Parameters
+    ----------
+    result, model, var_name
+        As in `log_likelihood`.
+
+    Returns
+    -------
+    arviz.ELPDData
+
+    Examples
+    --------
+    >>> result = bg.fit(bg.load_example("austria"), random_seed=1, progressbar=False)
+    >>> bg.loo(result).pareto_k.shape
+    (72,)
     """
     name = log_likelihood(result, model=model, var_name=var_name).name
-    idata = result.idata if isinstance(result, FitResult) else result
-    return az.loo(idata, var_name=name, pointwise=True)
+    return az.loo(getattr(result, "idata", result), var_name=name, pointwise=True)
 
 
 def sampled(result: Any, model: Any, var_name: str | None) -> Sampled:
     """The graph and the draws in a full fit, or in the output of `pm.sample` and its model."""
-    if isinstance(result, FitResult):
-        name = names_of(result).observed
-        _choose([name], var_name)
-        edges = fitted(result.ml).edges(_PURPOSE)
-        return Sampled(result.idata, name, result.graph, edges, posterior_draws(result))
-    if isinstance(result, MLResult):
-        raise InputError("LOO needs a posterior, which an ML fit lacks. Use `fit` (no --ml-only).")
+    if hasattr(result, "_fitted"):
+        if not (fit := fitted(result, "LOO")).sampled:
+            raise InputError(
+                "LOO needs a posterior, which an ML fit lacks. Use `fit` (no --ml-only)."
+            )
+        return Sampled(result.idata, _choose([result._names.observed], var_name), fit.typical())
     model = pm.Model.get_context(error_if_none=False) if model is None else model
     if model is None or not hasattr(result, "posterior"):
         raise InputError(
@@ -132,10 +157,8 @@ def sampled(result: Any, model: Any, var_name: str | None) -> Sampled:
             f"LOO covers one a and b per node, but {name!r} has a batch of them. Observe each "
             "graph as a BetaGraph of its own, and choose one with var_name=."
         )
-    graph, dims = found[name].graphs.item(), model.named_vars_to_dims.get(name, ())
-    edges = PairList(*edge_list(graph, _PURPOSE)[:2])
     draws = model_draws(found[name], model, result["posterior"])
-    return Sampled(result, name, graph, edges, draws, tuple(dims))
+    return Sampled(result, name, draws, tuple(model.named_vars_to_dims.get(name, ())))
 
 
 def _choose(names: list[str], wanted: str | None) -> str:

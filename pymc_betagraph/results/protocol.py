@@ -1,54 +1,110 @@
-"""The parameters of either kind of result. Only a full fit's bring in PyMC."""
+"""What predictions, checks and views may ask of a result, whether it comes from ML or NUTS."""
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import TYPE_CHECKING
+from abc import ABC, abstractmethod
+from typing import TYPE_CHECKING, Any, ClassVar, TypeAlias
 
+import numpy as np
+import pandas as pd
+
+from pymc_betagraph.design.pairs import PairList
 from pymc_betagraph.errors import InputError
-from pymc_betagraph.graph.graph import Graph, edge_list
-from pymc_betagraph.graph.reverse import reverse_edges
+from pymc_betagraph.graph.graph import Graph
+from pymc_betagraph.ml.estimate import Estimate
 from pymc_betagraph.models.draws import Draws
-from pymc_betagraph.models.families.beta import Law
-from pymc_betagraph.models.families.beta_tails import Observations, observations
-from pymc_betagraph.numerics.jit import Ints
-from pymc_betagraph.results.ml import MLResult, fitted
+from pymc_betagraph.models.spec import Model
+from pymc_betagraph.numerics.jit import Bools
 
 if TYPE_CHECKING:
+    from pymc_betagraph.results.ml import MLResult
     from pymc_betagraph.results.posterior import FitResult
 
+Result: TypeAlias = "FitResult | MLResult"
 
-def ml_of(result: MLResult | FitResult, purpose: str) -> MLResult:
-    """The ML fit in a result, or an error that says what `purpose` takes."""
-    ml = getattr(result, "ml", result)
-    if not isinstance(ml, MLResult):
+
+class Fitted(ABC):
+    """A fitted model, and what is known of its parameters.
+
+    Attributes
+    ----------
+    ml : MLResult
+        The ML fit, which every result has.
+    own : bool
+        Whether the user wrote the model in PyMC.
+    """
+
+    ml: MLResult
+    own: bool = False
+    # Whether its draws come from NUTS, and not from ML's normal approximation.
+    sampled: ClassVar[bool]
+
+    @property
+    def estimate(self) -> Estimate:
+        """The ML fit's own estimate."""
+        return self.ml._estimate
+
+    @property
+    def graph(self) -> Graph:
+        """The data."""
+        return self.estimate.graph
+
+    @property
+    @abstractmethod
+    def model(self) -> Model:
+        """The model whose parameters `draws` holds."""
+
+    @property
+    @abstractmethod
+    def source(self) -> str:
+        """Where the parameters' uncertainty comes from, in words."""
+
+    @property
+    @abstractmethod
+    def unknown_nodes(self) -> Bools:
+        """The senders, and then the receivers, that the data say nothing about."""
+
+    @property
+    @abstractmethod
+    def pools(self) -> bool:
+        """Whether the `unknown_nodes` have draws of their own that are fit to predict from."""
+
+    @abstractmethod
+    def typical(self, most: int | None = None) -> Draws:
+        """What to judge the fit by: the ML estimate, or at most `most` posterior draws."""
+
+    @abstractmethod
+    def draws(self, count: int, rng: np.random.Generator) -> Draws:
+        """Up to `count` draws that show the parameters' uncertainty."""
+
+    @abstractmethod
+    def unidentified(self, pairs: PairList) -> dict[str, Bools]:
+        """The pairs that it cannot predict, by reason."""
+
+    @abstractmethod
+    def table(self, prob: float) -> pd.DataFrame:
+        """A row per parameter, with its interval from `lower` to `upper`."""
+
+    @abstractmethod
+    def sampling(self) -> dict[str, Any] | None:
+        """The numbers of chains and draws, the prior's name and the priors. None for ML."""
+
+    def unanswerable(self, pairs: PairList) -> Bools:
+        """The pairs that are `unidentified`, for any reason."""
+        return np.any([np.zeros(len(pairs.rows), bool), *self.unidentified(pairs).values()], axis=0)
+
+    def predictive_draws(self, count: int, rng: np.random.Generator) -> Draws:
+        """`draws`, with a value for every node."""
+        draws = self.draws(count, rng)
+        return draws if self.pools else draws.pooled(self.unknown_nodes, rng)
+
+
+def fitted(result: Any, purpose: str) -> Fitted:
+    """The fitted model in a result, or an error that says what `purpose` takes."""
+    found = getattr(result, "_fitted", None)
+    if not isinstance(found, Fitted):
         raise InputError(
             f"{purpose} takes the result of `fit` or `fit_ml`, not a {type(result).__name__}. "
             "Fit the data first."
         )
-    return ml
-
-
-def draws_of(result: MLResult | FitResult, most: int | None = None) -> Draws:
-    """An ML estimate as one draw, or at most `most` posterior draws, spread over the chains."""
-    if isinstance(result, MLResult):
-        return fitted(result).point()
-    from pymc_betagraph.results.posterior import posterior_draws
-
-    return posterior_draws(result).thinned(most)
-
-
-def edge_laws(result: MLResult | FitResult, purpose: str, most: int | None = None) -> Iterator[Law]:
-    """The distribution of the graph's edges at `draws_of`, a few draws at a time."""
-    edges = fitted(ml_of(result, purpose)).edges(purpose)
-    return draws_of(result, most).laws(edges)
-
-
-def seen_in(graph: Graph, purpose: str) -> Observations:
-    """The graph's weights, as a `Law` takes them."""
-    return observations(edge_list(graph, purpose).weights, graph.limits)
-
-
-def reverse_for(graph: Graph, parameters: Draws | Law) -> Ints | None:
-    """Each edge's reverse edge, or None without reciprocity."""
-    return None if parameters.rho is None else reverse_edges(graph)
+    return found

@@ -164,8 +164,12 @@ def _notes(
 ) -> Iterator[str]:
     if any(abs(factor - 1) > _ROUNDING for factor in factors.values()):
         yield f"The divisors differ, so all densities are on the scale of {next(iter(factors))!r}."
-    if joined := [name for name, source in sources.items() if source.draws.rho is not None]:
-        yield f"With reciprocity ({name_some(joined)}), an edge is predicted given its flow back."
+    joined: dict[tuple[Any, str], list[str]] = {}
+    for name, source in sources.items():
+        for dependence in source.draws.model.dependence:
+            joined.setdefault((dependence.description, dependence.partner), []).append(name)
+    for (what, partner), names in joined.items():
+        yield f"With {what} ({name_some(names)}), an edge is predicted given {partner}."
     for name, estimate in estimates.items():
         k = np.asarray(estimate.pareto_k)
         if count := np.count_nonzero(~(k <= estimate.good_k)):

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import product
 
 import arviz as az
 import numpy as np
@@ -11,7 +12,6 @@ import xarray as xr
 
 from pymc_betagraph.numerics.jit import Bools, Floats
 
-LARGEST_R_HAT, SMALLEST_ESS = 1.01, 400
 _CHUNK = 500
 
 
@@ -35,6 +35,13 @@ def diagnostics(draws: xr.DataArray) -> pd.DataFrame:
                 table["r_hat"] = az.rhat(data)["x"].to_numpy()
         tables.append(table)
     return pd.concat(tables, ignore_index=True)
+
+
+def element_names(name: str, draws: xr.DataArray) -> list[str]:
+    """Each element by its labels, as in "position[Texas, 2]"."""
+    labels = [draws[dim].to_numpy().tolist() for dim in draws.dims[2:]]
+    names = [f"{name}[{', '.join(map(str, index))}]" for index in product(*labels)]
+    return names if len(names) > 1 else [name] * len(names)
 
 
 def moments(draws: xr.DataArray, prob: float, logged: bool) -> pd.DataFrame:

@@ -12,39 +12,46 @@ from pymc.distributions import transforms
 from pytensor.graph.traversal import ancestors
 
 from pymc_betagraph.distribution.observed import Observed, only_graph
-from pymc_betagraph.errors import InputError, name_some, warn
+from pymc_betagraph.errors import InputError, name_some
 from pymc_betagraph.interrupts import interruptible
+from pymc_betagraph.models.builder import Builder
+from pymc_betagraph.notices import announce
 from pymc_betagraph.numerics.jit import Floats
 from pymc_betagraph.progress import showing, step
-from pymc_betagraph.results.ml import Errors, MLResult, fit_ml, fitted
-from pymc_betagraph.results.posterior import FitResult, sampling_notices
+from pymc_betagraph.results.ml import Errors, FamilyName, MLResult
+from pymc_betagraph.results.posterior import FitResult
+from pymc_betagraph.sampling.built_in import prepare
 from pymc_betagraph.sampling.garbage import without_full_collections
 from pymc_betagraph.sampling.geometry import LogpAndGradient, find_mode, whitening_at
 from pymc_betagraph.sampling.labelling import Labeller, outputs_of
 from pymc_betagraph.sampling.nuts import Sampler, density_for
-from pymc_betagraph.sampling.priors import build_model, check_prior, prior_settings, start_values
 from pymc_betagraph.sampling.settings import Settings, refuse_unknown
 from pymc_betagraph.sampling.space import Space
 from pymc_betagraph.sampling.start import own_start
 
 
-class Problem(NamedTuple):
-    """A model to sample, with its ML estimate and a point near that. `prior` if it is built in."""
+class Target(NamedTuple):
+    """A posterior to sample, with its ML estimate and a point near that.
+
+    `builder` is what built the model, or None if the user did.
+    """
 
     space: Space
     observed: Observed
     ml: MLResult
     start: Floats
-    prior: dict[str, Any] | None
+    builder: Builder | None
 
 
 def fit(
     data: Any = None,
     *,
     formula: str | None = None,
+    family: FamilyName = "beta",
     reciprocity: bool = False,
     errors: Errors | None = None,
     prior: Literal["weak", "hierarchical"] | None = None,
+    priors: Mapping[str, Any] | None = None,
     draws: int = 1000,
     tune: int = 500,
     chains: int = 4,
@@ -65,11 +72,15 @@ def fit(
     data : Graph, Statistics, anything that `as_graph` takes, or a pymc.Model
         A model must have one observed `BetaGraph`. The default is the model of the enclosing
         `with` block.
-    formula, reciprocity, errors
-        As in `fit_ml`. A formula chooses the gravity model, which has its own priors.
+    formula, family, reciprocity, errors
+        As in `fit_ml`. A formula chooses the gravity model. "poisson" has no posterior.
     prior : {"weak", "hierarchical"}, default "weak"
-        "weak" is log-normal with sigma 5 about the single beta distribution that best fits all
-        edges. "hierarchical" pools ln a and ln b over the nodes, and lets them correlate.
+        Without a formula, "weak" is log-normal with sigma 5 about the single beta distribution that
+        best fits all edges. "hierarchical" pools ln a and ln b, and lets them correlate.
+    priors : dict, optional
+        Priors in place of the defaults. A key is a coefficient's label, in the covariate's own
+        units, or another name that `result.priors` lists. A value is an unnamed PyMC distribution,
+        such as ``pm.Normal.dist(-1, 0.3)``, or a `Prior` of pymc-extras.
     draws, tune, chains, cores : int
         As in `pm.sample`.
     random_seed : int or numpy.random.Generator, optional
@@ -86,10 +97,22 @@ def fit(
     **options
         Passed to `as_graph`.
 
+    Returns
+    -------
+    FitResult
+
     Warns
     -----
     BetaGraphWarning
         On divergences, R-hat above 1.01, a bulk ESS under 400, or a posterior without a mode.
+
+    Examples
+    --------
+    >>> priors = {"log(distance)": pm.Normal.dist(-1, 0.3)}
+    >>> graph = bg.load_example("austria")
+    >>> result = bg.fit(graph, formula="log(distance)", priors=priors, progressbar=False)
+    >>> result.priors.loc["log(distance)", "distribution"]
+    'Normal(mu=-1, sigma=0.3)'
     """
     refuse_unknown(options, signature(fit).parameters)
     settings = Settings(
@@ -97,46 +120,42 @@ def fit(
     )
     rng, data = _generator(random_seed), _model_in_context() if data is None else data
     of_ml: dict[str, Any] = {"errors": errors, "correct_bias": correct_bias}
+    chosen: dict[str, Any] = {"formula": formula, "family": family, "reciprocity": reciprocity}
+    chosen |= {"prior": prior, "priors": priors, **options}
     with interruptible(), showing(progressbar):
         with without_full_collections():
             if isinstance(data, pm.Model):
-                chosen = {"prior": prior, "formula": formula, "reciprocity": reciprocity or None}
-                _check_own_model(data, [*(k for k, x in chosen.items() if x is not None), *options])
-                problem = own_problem(data, **of_ml)
+                _check_own_model(data, chosen)
+                target = own_target(data, **of_ml)
             else:
-                check_prior(prior, formula)
-                ml = fit_ml(data, formula=formula, reciprocity=reciprocity, **of_ml, **options)
-                problem = built_in_problem(ml, prior)
-            sampler, has_mode = sampler_for(problem, settings)
-        result = _sample(problem, sampler, has_mode, rng)
+                target = built_in_target(*prepare(data, chosen, **of_ml))
+            sampler, has_mode = sampler_for(target, settings)
+        result = _sample(target, sampler, has_mode, rng)
         with step("Checking the chains"):
-            notices = sampling_notices(result)
-    for notice in notices:
-        warn(notice)
+            notices = result._sampling_notices
+    announce(notices)
     return result
 
 
-def built_in_problem(ml: MLResult, prior: str | None) -> Problem:
-    """The built-in model of an ML result."""
+def built_in_target(ml: MLResult, builder: Builder) -> Target:
+    """The posterior of a built-in model."""
     with step("Building the model"):
-        settings = prior_settings(fitted(ml), prior)
-        model = build_model(settings, fitted(ml))
-        near = {model[name]: x for name, x in start_values(settings, fitted(ml)).items()}
-        space = Space(model, near)
-    return Problem(space, only_graph(model), ml, space.default, settings)
+        model = builder.build()
+        space = Space(model, builder.starts)
+    return Target(space, only_graph(model), ml, space.default, builder)
 
 
-def own_problem(model: Any, **options: Any) -> Problem:
-    """A user's model. The options are for its ML fit."""
+def own_target(model: Any, **options: Any) -> Target:
+    """The posterior of a user's model. The options are for its ML fit."""
     with step("Matching the model to the ML estimate"):
         observed, space = only_graph(model), Space(model)
-        return Problem(space, observed, *own_start(space, observed, **options), None)
+        return Target(space, observed, *own_start(space, observed, **options), None)
 
 
-def sampler_for(problem: Problem, settings: Settings) -> tuple[Sampler, bool]:
+def sampler_for(target: Target, settings: Settings) -> tuple[Sampler, bool]:
     """A sampler that is centred on the mode, or else on the start, and whether there is a mode."""
-    space, start, built_in = problem.space, problem.start, problem.prior is not None
-    with step("Compiling the model" + ", once for all tables" * built_in):
+    space, start, built_in = target.space, target.start, target.builder is not None
+    with step("Preparing the model"):
         density = density_for(space, settings, built_in=built_in)
     if not np.isfinite(density(start)[0]):
         raise InputError(
@@ -146,26 +165,27 @@ def sampler_for(problem: Problem, settings: Settings) -> tuple[Sampler, bool]:
     with step("Finding the MAP"):
         mode = find_mode(density, start) if built_in or not _has_funnel(space, density) else None
         frame = mode or whitening_at(density, start)
-    curved = _is_curved(space.model, problem.observed, built_in)
+    curved = _is_curved(space.model, target.observed, built_in)
     frame = frame.diagonal() if curved else frame
     return Sampler(space, density, frame, settings, low_rank=curved), mode is not None
 
 
 def _sample(
-    problem: Problem, sampler: Sampler, has_mode: bool, rng: np.random.Generator
+    target: Target, sampler: Sampler, has_mode: bool, rng: np.random.Generator
 ) -> FitResult:
-    model, settings = problem.space.model, sampler.settings
-    outputs, names = outputs_of(model, problem.observed, built_in=problem.prior is not None)
-    values = problem.space.outputs(list(outputs.values()))
+    model, settings = target.space.model, sampler.settings
+    outputs, names = outputs_of(model, target.observed, built_in=target.builder is not None)
+    values = target.space.outputs(list(outputs.values()))
     at_centre = zip(outputs, values(sampler.frame.centre[None]), strict=True)
-    label = Labeller(model, problem.ml.graph, names, {name: x[0] for name, x in at_centre})
+    label = Labeller(model, target.ml.graph, names, {name: x[0] for name, x in at_centre})
     attrs = {"inference_library": settings.nuts_sampler, "tuning_steps": settings.tune}
     return FitResult(
-        ml=problem.ml,
+        ml=target.ml,
         map=label.example if has_mode else label.example * np.nan,
         idata=label.idata(*sampler.run(values, rng), attrs),
         model=model,
-        prior=problem.prior,
+        prior=target.builder.settings if target.builder else None,
+        _spec=target.builder.model if target.builder else None,
         _names=names,
     )
 
@@ -184,8 +204,9 @@ def _generator(seed: Any) -> np.random.Generator:
         raise InputError(f"The seed {seed!r} must be a whole number, 0 or more.") from None
 
 
-def _check_own_model(model: Any, given: list[str]) -> None:
-    if given:
+def _check_own_model(model: Any, chosen: Mapping[str, Any]) -> None:
+    defaults = {name: x.default for name, x in signature(fit).parameters.items()}
+    if given := [name for name, x in chosen.items() if name not in defaults or x != defaults[name]]:
         raise InputError(f"A model brings its own prior and data. Leave out {name_some(given)}.")
     only_graph(model)
     if not model.free_RVs:

@@ -20,7 +20,6 @@ from pymc_betagraph.distribution.observed import Observed
 from pymc_betagraph.errors import InputError, name_some, warn
 from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.results.posterior import Names
-from pymc_betagraph.sampling.paper_prior import node_dims
 
 SAMPLE_DIMS = ("chain", "draw")
 
@@ -38,7 +37,13 @@ def outputs_of(
         chosen.append(name)
     extended = not built_in and (observed.offset is not None or observed.rho is not None)
     free = [rv.name for rv in model.free_RVs]
-    return outputs, Names(chosen[0], chosen[1], observed.rv.name, free, extended)
+    priors = None if built_in else {rv.name: _as_text(rv) for rv in model.free_RVs}
+    return outputs, Names(chosen[0], chosen[1], observed.rv.name, free, extended, priors)
+
+
+def _as_text(rv: Any) -> str:
+    """A free variable's distribution, as PyMC prints it."""
+    return rv.str_repr().partition(" ~ ")[2] if hasattr(rv, "str_repr") else str(rv.owner.op)
 
 
 def _is_variable(parameter: TensorVariable, variable: Any) -> bool:
@@ -61,9 +66,9 @@ class Labeller:
                 "pm.sample_posterior_predictive takes them for changed labels, and can then draw "
                 "from the prior. For predictive draws, make them text."
             )
-        for name, dim, labels in zip(
-            names[:2], node_dims(graph), (graph.senders, graph.receivers), strict=True
-        ):
+        dims = ("sender", "receiver") if graph.bipartite else ("node", "node")
+        sides = zip(names[:2], dims, (graph.senders, graph.receivers), strict=True)
+        for name, dim, labels in sides:
             if not self.dims.get(name):
                 clashes = dim in self.coords and list(map(str, self.coords[dim])) != labels.tolist()
                 dim = f"{name}_{dim}" if clashes or dim in example else dim

@@ -14,6 +14,7 @@ import pymc as pm
 
 from pymc_betagraph.compat.samplers import DEPTH_OPTION
 from pymc_betagraph.errors import InputError, check_choice
+from pymc_betagraph.models.spec import component_options
 from pymc_betagraph.tables.options import ReadOptions
 
 SAMPLERS = ("nutpie", "pymc", "numpyro")
@@ -74,7 +75,7 @@ class Settings:
 
 def refuse_unknown(options: Collection[str], own: Collection[str]) -> None:
     """Raise for a keyword that is neither among `fit`'s `own` nor one for reading data."""
-    known = [*own, "edges", *(f.name for f in fields(ReadOptions))]
+    known = [*own, *component_options(), "edges", *(f.name for f in fields(ReadOptions))]
     for name in options:
         if name not in known:
             raise TypeError(f"There is no option {name!r} of fit. {_remedy(name, known)}")

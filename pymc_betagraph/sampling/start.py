@@ -19,7 +19,7 @@ from pymc_betagraph.distribution.observed import Observed, observed_graphs
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.reverse import reverse_edges
 from pymc_betagraph.numerics.jit import Bools, Floats
-from pymc_betagraph.results.ml import MLResult, fit_given_offset, fit_ml, fitted
+from pymc_betagraph.results.ml import MLResult, fit_given_offset, fit_ml
 from pymc_betagraph.sampling.space import Space
 
 # A parameter, the logs of its ML estimate (0 where there is none), and their information.
@@ -105,7 +105,7 @@ def _offsets(space: Space, observed: Observed, point: Floats) -> Floats:
 
 def log_estimate(ml: MLResult) -> tuple[Floats, Floats]:
     """The estimate's logs and the information's diagonal in logs, both 0 without an estimate."""
-    estimate: Any = fitted(ml)
+    estimate: Any = ml._estimate
     return estimate.logs()
 
 

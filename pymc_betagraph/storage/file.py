@@ -20,7 +20,7 @@ from pymc_betagraph.storage import netcdf
 from pymc_betagraph.storage.graph import decode_graph, encode_graph, require
 from pymc_betagraph.storage.netcdf import Groups
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 MAP, EXTRAS = "betagraph_map", "betagraph_extras"
 _VERSION, _DATA = "betagraph_format_version", "betagraph"
 # What HDF5, xarray and our own code raise when they are given something else than `write` wrote.
@@ -134,9 +134,13 @@ def _check_draws(estimate: Estimate, groups: Groups, names: dict[str, Any]) -> N
         name = renamed.get(kind, kind)
         sizes = posterior[name].size, groups[MAP][name].size
         require(sizes == (count * len(labels), len(labels)), f"{name} has the wrong size")
+    graph = estimate.graph
+    cells = {
+        "offset": [graph.n_edges],
+        "offset_all_pairs": [len(graph.senders) * len(graph.receivers)],
+    }
     for name, values in groups.get(EXTRAS, {}).items():
-        shape = (count, estimate.graph.n_edges) if name == "offset" else (count,)
-        require(values.shape == shape, f"{name} has the wrong size")
+        require(values.shape == (count, *cells.get(str(name), [])), f"{name} has the wrong size")
 
 
 def _from_version_1(group: xr.Dataset) -> xr.Dataset:

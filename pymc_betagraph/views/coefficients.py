@@ -10,7 +10,7 @@ import pandas as pd
 from matplotlib.axes import Axes
 
 from pymc_betagraph.errors import InputError, name_some
-from pymc_betagraph.results.protocol import ml_of
+from pymc_betagraph.results.protocol import fitted
 from pymc_betagraph.views import canvas, forest
 from pymc_betagraph.views.results import Result, estimates, shared_rows
 
@@ -44,7 +44,7 @@ def plot_coefficients(
     -------
     matplotlib.axes.Axes
     """
-    ml = ml_of(result, "plot_coefficients")
+    ml = fitted(result, "plot_coefficients").ml
     if ml.formula is None:
         raise InputError(
             'plot_coefficients needs a fit with a formula, such as formula="log(distance)". For a '
@@ -56,7 +56,8 @@ def plot_coefficients(
     if len(rows) <= forest.MOST_NAMED:
         canvas.beside(panel, [_numbers(row) for row in rows.itertuples()])
     rho = "; rho is a correlation" if ml.reciprocity and "rho" in rows.index else ""
-    panel.set_xlabel("\n".join([f"Change in the log-odds per unit{rho}", *notes]))
+    scale = ml._estimate.model.family.scale
+    panel.set_xlabel("\n".join([f"Change in the {scale} per unit{rho}", *notes]))
     entries = forest.legend_entries(rows, [panel], result, prob)
     canvas.add_legend(panel, entries, own_figure=ax is None)
     return panel

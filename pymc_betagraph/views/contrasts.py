@@ -7,13 +7,11 @@ from statistics import NormalDist
 
 import numpy as np
 
-from pymc_betagraph.checks.distributions import has_estimate, ml_law
 from pymc_betagraph.graph.covariates import Column, Columns
 from pymc_betagraph.models.draws import Draws
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
-from pymc_betagraph.results.ml import MLResult, check_prob, fitted
-from pymc_betagraph.results.protocol import draws_of, ml_of
-from pymc_betagraph.views.results import Result
+from pymc_betagraph.results.ml import check_prob
+from pymc_betagraph.results.protocol import Result, fitted
 
 # Draws that stand for ML's errors: enough for an interval's width to within about 1%.
 _ML_DRAWS, _MOST_CELLS, _FEWEST_DRAWS = 4000, 4_000_000, 200
@@ -25,24 +23,25 @@ class Contrasts:
     def __init__(self, result: Result, prob: float, purpose: str) -> None:
         check_prob(prob)
         self.result, self.prob = result, prob
-        self.estimate = fitted(ml_of(result, purpose))
-        self.graph, self.edges = self.estimate.graph, self.estimate.edges(purpose)
+        self.fit = fitted(result, purpose)
+        self.estimate, self.model = self.fit.estimate, self.fit.estimate.model
+        self.graph, self.edges = self.fit.graph, self.model.edges(purpose)
         self.names: list[str] = list(self.estimate.blocks.get("coefficient", []))
 
     @cached_property
     def draws(self) -> Draws:
         """The posterior, or the normal distribution that ML's standard errors describe."""
-        if not isinstance(self.result, MLResult):
-            return draws_of(self.result)
+        if self.fit.sampled:
+            return self.fit.typical()
         count = np.clip(_MOST_CELLS // len(self.estimate.values), _FEWEST_DRAWS, _ML_DRAWS)
-        return self.estimate.sample(int(count), np.random.default_rng(0))
+        return self.fit.draws(int(count), np.random.default_rng(0))
 
     @cached_property
     def coefficients(self) -> Floats:
         """The posterior means, or ML with NaN for a term that has no estimate."""
-        if isinstance(self.result, MLResult) or self.draws.coefficient is None:
+        if not (self.fit.sampled and self.names):
             return self.estimate.values[: len(self.names)]
-        return self.draws.coefficient.mean(axis=0)
+        return self.draws.values["coefficient"].mean(axis=0)
 
     def some_edges(self, most: int) -> Ints:
         """Up to `most` edges, the same at every call."""
@@ -58,9 +57,9 @@ class Contrasts:
         if not self.names:
             return np.zeros((0, len(edges)))
         ends = self.edges.rows[edges], self.edges.cols[edges]
-        columns = {name: self.column(name)[edges] for name in self.estimate.covariates} | changed
+        columns = {name: self.column(name)[edges] for name in self.model.covariates} | changed
         rows, cols = (x if k == own_end else np.zeros_like(x) for k, x in enumerate(ends))
-        terms = self.estimate.terms_at(rows, cols, columns).terms
+        terms = self.model.pairs_at(rows, cols, columns, self.edges.at(edges).times).terms
         assert terms is not None
         return terms
 
@@ -79,7 +78,7 @@ class Contrasts:
         is NaN where ML cannot determine it.
         """
         known, tail = ~np.isnan(self.coefficients), (1 - self.prob) / 2
-        if not isinstance(self.result, MLResult):
+        if self.fit.sampled:
             return np.quantile(self._drawn(change, noise), [0.5, tail, 1 - tail], axis=0)
         centre = self.coefficients[known] @ change[known]
         if not known.all():
@@ -93,7 +92,8 @@ class Contrasts:
 
     def _unidentified(self, change: Floats) -> Bools:
         """A redundant term, such as a spline's last, has no estimate and yet hides nothing."""
-        first = has_estimate(ml_law(self.estimate, "An effect")).argmax()
+        known = self.fit.typical().marginal(self.edges).known
+        first = (known & ~self.fit.unanswerable(self.edges)).argmax()
         pairs = self.edges.at(np.full(change.shape[1], first))
         assert self.edges.terms is not None
         # Only a change's direction counts, and a small one would pass for rounding.
@@ -102,10 +102,10 @@ class Contrasts:
         moved = pairs._replace(
             terms=self.edges.terms[:, [first]] + change / np.where(size, size, 1)
         )
-        return np.any([*self.estimate.unidentified(moved).values()], axis=0)
+        return self.fit.unanswerable(moved)
 
     def _drawn(self, change: Floats, noise: Floats | None) -> Floats:
         values = np.zeros((len(self.draws), change.shape[1]))
-        if self.draws.coefficient is not None:
-            values += self.draws.coefficient @ change
+        if self.names:
+            values += self.draws.values["coefficient"] @ change
         return values if noise is None else values + noise[:, None]

@@ -15,7 +15,7 @@ from pymc_betagraph.checks.predictive import check_fit
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.results.ml import check_prob
-from pymc_betagraph.results.protocol import ml_of
+from pymc_betagraph.results.protocol import fitted
 from pymc_betagraph.views import canvas
 from pymc_betagraph.views.lettering import name_ticks
 from pymc_betagraph.views.results import Result, percent
@@ -214,7 +214,8 @@ def require_checks(checks: Any) -> pd.DataFrame:
 
 
 def _graph_and_edges(result: Result, purpose: str) -> tuple[Graph, pd.DataFrame]:
-    return ml_of(result, purpose).graph, surprises(result, purpose)
+    fit = fitted(result, purpose)
+    return fit.graph, surprises(fit, purpose)
 
 
 def _numbers(row: Any) -> str:

@@ -11,8 +11,7 @@ from matplotlib.axes import Axes
 from numpy.typing import ArrayLike
 
 from pymc_betagraph.errors import InputError, name_some
-from pymc_betagraph.results.ml import MLResult, fitted
-from pymc_betagraph.results.protocol import ml_of
+from pymc_betagraph.results.protocol import fitted
 from pymc_betagraph.views import canvas, forest
 from pymc_betagraph.views.lettering import name_points
 from pymc_betagraph.views.results import (
@@ -57,7 +56,7 @@ def plot_comparison(
     numpy.ndarray of matplotlib.axes.Axes
         The two panels.
     """
-    estimate = fitted(ml_of(result, "plot_comparison"))
+    estimate = fitted(result, "plot_comparison").estimate
     kinds = [kind for kind in estimate.blocks if kind in canvas.MEANINGS]
     parameters = estimate.node_rows if parameters is None else parameters
     if not (
@@ -109,7 +108,7 @@ def plot_nodes(result: Result, *, prob: float = 0.95, ax: Axes | None = None) ->
     -------
     matplotlib.axes.Axes
     """
-    estimate = fitted(ml_of(result, "plot_nodes"))
+    estimate = fitted(result, "plot_nodes").estimate
     if estimate.graph.bipartite:
         raise InputError(
             "plot_nodes pairs what a node sends with what it receives, but in a bipartite graph a "
@@ -190,7 +189,7 @@ def plot_recovery(
 
 
 def _errors(result: Result) -> str:
-    return f" ({ml_errors(result)})" if isinstance(result, MLResult) else ""
+    return "" if fitted(result, "A plot").sampled else f" ({ml_errors(result)})"
 
 
 def _is_estimated(rows: pd.DataFrame) -> np.ndarray:

@@ -9,11 +9,10 @@ import numpy as np
 import pandas as pd
 
 from pymc_betagraph.checks.covariates import own_end
-from pymc_betagraph.checks.distributions import central_law, fixed_shares
+from pymc_betagraph.checks.distributions import central, fixed_shares
 from pymc_betagraph.errors import InputError, name_some
 from pymc_betagraph.graph.covariates import Column
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
-from pymc_betagraph.results.protocol import seen_in
 from pymc_betagraph.views.contrasts import Contrasts
 
 # The curve's points, and the edges over whose other covariates it is averaged.
@@ -90,7 +89,7 @@ def _terms_along(effects: Contrasts, name: str, grid: Column) -> Floats:
     terms = np.zeros((len(effects.names), len(grid)))
     if name not in effects.graph.covariates:
         terms[effects.names.index(name)] = grid
-    elif name in effects.estimate.covariates:
+    elif name in effects.model.covariates:
         edges = effects.some_edges(max(_GRID * _EDGES // len(grid), 1))
         try:
             found = effects.terms(np.tile(edges, len(grid)), {name: np.repeat(grid, len(edges))})
@@ -104,32 +103,31 @@ def _terms_along(effects: Contrasts, name: str, grid: Column) -> Floats:
 
 
 def _residuals(effects: Contrasts) -> tuple[Floats, float, Bools]:
-    """Each edge's log-odds less their fitted median, the mean of those, and what is censored."""
-    seen, law = seen_in(effects.graph, "plot_effect"), central_law(effects.result)
-    medians, odds = law.log_odds_at(np.zeros(1))[0], seen.log_w - seen.log_rest
-    censored = seen.below | seen.above
-    if censored.any():
-        z = law.residuals(seen, fixed_shares(len(odds)))
-        odds = np.where(censored, law.log_odds_at(z)[0], odds)
-    return odds - medians, float(np.nanmean(medians)), censored
+    """Each edge's response less its fitted median, the mean of those, and what is censored."""
+    family, seen = effects.model.family, effects.model.seen("plot_effect")
+    marginal, response = central(effects.fit), seen.response
+    medians = family.response(marginal.at_residual(np.zeros(1))[0])
+    if seen.censored.any():
+        z = marginal.residuals(seen, fixed_shares(len(response)))
+        response = np.where(seen.censored, family.response(marginal.at_residual(z)[0]), response)
+    return response - medians, float(np.nanmean(medians)), seen.censored
 
 
 def _node_effects(effects: Contrasts, end: int) -> Floats:
     """By draw and node. Without a formula, the shapes set the size."""
-    draws = effects.draws
-    own = (draws.sender, draws.receiver)[end]
-    return (1 - 2 * end) * np.log((draws.a, draws.b)[end]) if own is None else own
+    values = effects.draws.values[effects.estimate.node_rows[end]]
+    return values if effects.names else (1 - 2 * end) * np.log(values)
 
 
 def _level_noise(effects: Contrasts) -> Floats:
     """By draw, how far the mean of the edges' modes is from its own mean."""
     edges, draws = effects.edges, effects.draws
     level = np.zeros(len(draws))
-    if edges.terms is not None and draws.coefficient is not None:
-        level += draws.coefficient @ edges.terms.mean(axis=1)
-    for end, nodes in enumerate(edges[:2]):
+    if edges.terms is not None:
+        level += draws.values["coefficient"] @ edges.terms.mean(axis=1)
+    for end, nodes in enumerate((edges.rows, edges.cols)):
         by_node = np.nan_to_num(_node_effects(effects, end))
-        level += by_node @ np.bincount(nodes, minlength=by_node.shape[1]) / len(nodes)  # type: ignore[arg-type]
+        level += by_node @ np.bincount(nodes, minlength=by_node.shape[1]) / len(nodes)
     return level - level.mean()
 
 

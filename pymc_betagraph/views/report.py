@@ -10,20 +10,19 @@ from typing import Any, Literal, NamedTuple, TypeAlias
 import numpy as np
 import pandas as pd
 from jinja2 import Environment, PackageLoader, StrictUndefined
-from scipy import special
 
 from pymc_betagraph import __version__
 from pymc_betagraph.checks.covariates import own_end
-from pymc_betagraph.checks.distributions import central_law, part_of
+from pymc_betagraph.checks.distributions import central
 from pymc_betagraph.checks.edges import surprises
 from pymc_betagraph.checks.predictive import check_fit
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import describe_size
-from pymc_betagraph.ml.interval_check import TOO_NARROW
+from pymc_betagraph.notices import Kind, kind_of
 from pymc_betagraph.output import printable, whole_file
 from pymc_betagraph.progress import step
-from pymc_betagraph.results.ml import MLResult, check_prob, fitted
-from pymc_betagraph.results.protocol import ml_of
+from pymc_betagraph.results.ml import check_prob
+from pymc_betagraph.results.protocol import Fitted, fitted
 from pymc_betagraph.views import diagnostics
 from pymc_betagraph.views.coefficients import plot_coefficients
 from pymc_betagraph.views.contrasts import Contrasts
@@ -74,7 +73,7 @@ def write_report(
         An existing file is replaced with a warning; True does so without one, and False refuses.
         If writing fails, the old file stays as it was.
     """
-    ml_of(result, "write_report")
+    fitted(result, "write_report")
     check_prob(prob)
     if checks is not None and checks is not False:
         diagnostics.require_checks(checks)
@@ -85,24 +84,30 @@ def write_report(
 def render(result: Result, checks: Checks, prob: float) -> Report:
     """The page, and the picture that the command line also keeps as a file."""
     with step("Writing the report"):
-        ml, table, notices = ml_of(result, "write_report"), estimates(result, prob), result.notices
+        fit, table, notices = (
+            fitted(result, "write_report"),
+            estimates(result, prob),
+            result.notices,
+        )
+        ml = fit.ml
         nodes = _nodes(result, table, prob)
         page = _template().render(
             version=__version__,
             size=describe_size(ml.graph),
             notes=ml.graph.notes,
-            sampled=not isinstance(result, MLResult),
+            sampled=fit.sampled,
+            own=fit.own,
+            family=fit.estimate.model.family,
             ml=ml,
             ml_name=ml_name(result),
-            prior=getattr(result, "prior", None),
-            sizes=None if isinstance(result, MLResult) else result.idata["posterior"].sizes,
-            notices=[notice for notice in notices if not notice.startswith(TOO_NARROW)],
-            narrow=[notice for notice in notices if notice.startswith(TOO_NARROW)],
+            sampling=fit.sampling(),
+            notices=[notice for notice in notices if kind_of(notice) is not Kind.NARROW],
+            narrow=[notice for notice in notices if kind_of(notice) is Kind.NARROW],
             prob=prob,
             terms=_terms(result, table, prob),
             nodes=nodes,
             checks=_checks(result, checks, prob),
-            edges=_edges(result, prob) if ml.graph.has_weights else None,
+            edges=_edges(fit, prob) if ml.graph.has_weights else None,
         )
     return Report(page, nodes["comparison"])
 
@@ -122,7 +127,7 @@ def _terms(result: Result, table: pd.DataFrame, prob: float) -> dict[str, Any] |
 def _effects(effects: Contrasts) -> dict[str, Picture]:
     """Of the formula's first covariates of pairs that have a curve to get wrong."""
     graph, pictures = effects.graph, dict[str, Picture]()
-    for name in effects.estimate.covariates:
+    for name in effects.model.covariates:
         values = effects.column(name)
         many = values.dtype != object and len(pd.unique(values)) > MOST_LEVELS
         if many and own_end(graph, values) is None and len(pictures) < MOST_EFFECTS:
@@ -132,10 +137,11 @@ def _effects(effects: Contrasts) -> dict[str, Picture]:
 
 
 def _nodes(result: Result, table: pd.DataFrame, prob: float) -> dict[str, Any]:
-    estimate, rows = fitted(ml_of(result, "write_report")), table.iloc[len(shared_rows(table)) :]
+    fit = fitted(result, "write_report")
+    estimate, rows = fit.estimate, table.iloc[len(shared_rows(table)) :]
     by_node = rows.index.get_level_values("parameter").isin(estimate.node_rows)
     shapes = []
-    if isinstance(result, MLResult):  # it may have one a and one b for all nodes
+    if not fit.sampled:  # ML may have one a and one b for all nodes
         shapes = rows[~by_node].groupby(level="parameter").head(1).reset_index().to_dict("records")
         rows = rows[by_node]
     listed = rows.groupby(level="parameter").head(MOST_NODES)
@@ -166,16 +172,16 @@ def _checks(result: Result, checks: Checks, prob: float) -> dict[str, Any]:
     }
 
 
-def _edges(result: Result, prob: float) -> dict[str, Any]:
-    graph, edges = ml_of(result, "write_report").graph, surprises(result, "write_report")
+def _edges(fit: Fitted, prob: float) -> dict[str, Any]:
+    graph, edges = fit.graph, surprises(fit, "write_report")
     known = int(edges["residual"].count())
     # P-values underflow to 0 far out, where the residuals still differ.
     top = np.lexsort((-edges["residual"].abs(), edges["p_value"]))[: min(MOST_EDGES, known)]
     # Where the upper tail is heavy, the mean can exceed even a surprisingly large flow.
-    medians = part_of(central_law(result), edges=top).log_odds_at(np.zeros(1))[0]
-    rows = edges.iloc[top].assign(median=special.expit(medians))
-    rows["censored"] = rows["weight"].isin([0, 1])
-    rows[["weight", "median"]] *= graph.divisor
+    medians = central(fit).at(top).at_residual(np.zeros(1))[0]
+    rows = edges.iloc[top].assign(median=fit.model.family.flows(medians, graph))
+    rows["censored"] = fit.model.seen("write_report").censored[top]
+    rows["weight"] *= graph.divisor
     return {
         "rows": rows.reset_index().to_dict("records"),
         "tested": known,

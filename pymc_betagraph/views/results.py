@@ -1,35 +1,27 @@
-"""One view of both kinds of result. It never imports PyMC, which an ML result does not need."""
+"""A result's estimates, and what to call them. It never imports PyMC, which ML does not need."""
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, TypeAlias
-
 import pandas as pd
 
-from pymc_betagraph.results.ml import MLResult
-from pymc_betagraph.results.protocol import ml_of
-
-if TYPE_CHECKING:
-    from pymc_betagraph.results.posterior import FitResult
-
-Result: TypeAlias = "FitResult | MLResult"
+from pymc_betagraph.results.protocol import Result as Result
+from pymc_betagraph.results.protocol import fitted
 
 
 def ml_name(result: Result) -> str:
     """What to call the ML estimate."""
-    return "Bias-corrected ML" if ml_of(result, "A plot").bias_corrected else "ML"
+    return "Bias-corrected ML" if fitted(result, "A plot").ml.bias_corrected else "ML"
 
 
 def ml_errors(result: Result) -> str:
     """What to call ML's standard errors."""
-    return f"{ml_of(result, 'A plot').errors} standard errors"
+    return f"{fitted(result, 'A plot').ml.errors} standard errors"
 
 
 def interval_name(result: Result) -> str:
     """What to call the interval from `lower` to `upper` of `estimates`, after its level."""
-    return (
-        f"interval ({ml_errors(result)})" if isinstance(result, MLResult) else "posterior interval"
-    )
+    sampled = fitted(result, "A plot").sampled
+    return "posterior interval" if sampled else f"interval ({ml_errors(result)})"
 
 
 def percent(prob: float) -> str:
@@ -39,7 +31,7 @@ def percent(prob: float) -> str:
 
 def leading_name(result: Result) -> str:
     """What to call the column `estimate` of `estimates`."""
-    return ml_name(result) if isinstance(result, MLResult) else "Posterior median"
+    return "Posterior median" if fitted(result, "A plot").sampled else ml_name(result)
 
 
 def estimates(result: Result, prob: float) -> pd.DataFrame:
@@ -47,8 +39,8 @@ def estimates(result: Result, prob: float) -> pd.DataFrame:
 
     `estimate`, `lower` and `upper` come from the posterior if there is one, and else from ML.
     """
-    summary = ml_of(result, "A plot").summary(prob=prob)
-    table = summary if isinstance(result, MLResult) else result.compare(prob=prob)
+    fit = fitted(result, "A plot")
+    summary, table = fit.ml.summary(prob=prob), fit.table(prob)
     return table.assign(
         estimate=table["median" if "median" in table else "ml"],
         ml_lower=summary["lower"],

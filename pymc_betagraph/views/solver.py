@@ -7,7 +7,8 @@ from typing import Any
 from matplotlib.axes import Axes
 
 from pymc_betagraph.numerics import solver
-from pymc_betagraph.results.ml import MLResult, fit_ml, fitted
+from pymc_betagraph.results.ml import fit_ml
+from pymc_betagraph.results.protocol import fitted
 from pymc_betagraph.views import canvas
 
 _STYLES: dict[str, dict[str, Any]] = {
@@ -42,9 +43,8 @@ def plot_convergence(
     matplotlib.axes.Axes
     """
     solver.check_options("plain", tol, max_iter)
-    ml = getattr(data, "ml", data)
-    ml = ml if isinstance(ml, MLResult) else fit_ml(data)
-    progress = fitted(ml).convergence(float(tol), int(max_iter))
+    result = data if hasattr(data, "_fitted") else fit_ml(data)
+    progress = fitted(result, "plot_convergence").estimate.convergence(float(tol), int(max_iter))
     [panel] = canvas.panels(ax, 1, (7.0, 4.2))
     for method, run in progress.runs.items():
         if isinstance(run, str):

@@ -16,8 +16,7 @@ from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.covariates import Column
 from pymc_betagraph.graph.graph import edge_list
 from pymc_betagraph.numerics.jit import Floats
-from pymc_betagraph.results.ml import MLResult
-from pymc_betagraph.results.protocol import ml_of
+from pymc_betagraph.results.protocol import fitted
 from pymc_betagraph.views.contrasts import Contrasts
 from pymc_betagraph.views.results import Result, estimates, ml_errors, percent
 
@@ -28,14 +27,14 @@ _SMALL = 0.05
 
 def in_words(result: Result, prob: float = 0.95) -> list[str]:
     """A sentence per covariate, one on reciprocity, and last how to read them. Empty if none."""
-    if ml_of(result, "in_words").formula is None:
+    if (fit := fitted(result, "in_words")).ml.formula is None:
         return []
     words = _Words(Contrasts(result, prob, "in_words"))
     lines = [*words.sentences()]
     reading = words.reading() if lines else ""
     if words.effects.estimate.reciprocity:
         lines.append(_reciprocity(estimates(result, prob).loc["reciprocity", "rho"]))
-    whose = f"ML's, with {ml_errors(result)}" if isinstance(result, MLResult) else "the posterior's"
+    whose = "the posterior's" if fit.sampled else f"ML's, with {ml_errors(result)}"
     return [*lines, f"{reading}The {percent(prob)} intervals are {whose}."] if lines else []
 
 
@@ -47,11 +46,12 @@ class _Words:
         extremes = np.append(terms.argmin(axis=1), terms.argmax(axis=1))
         self.edges = np.union1d(effects.some_edges(_MOST_EDGES), extremes)
         self.terms = effects.terms(self.edges, {})
-        self.small = bool(edge_list(effects.graph, "in_words").weights.mean() <= _SMALL)
+        weights = edge_list(effects.graph, "in_words").weights
+        self.small = effects.graph.own_units or bool(weights.mean() <= _SMALL)
 
     def sentences(self) -> Iterator[str]:
         """In the order of the formula."""
-        covariates, said = self.effects.estimate.covariates, set()
+        covariates, said = self.effects.model.covariates, set()
         for k, term in enumerate(self.effects.names[1:], 1):
             named = [x for x in covariates if re.search(rf"(?<!\w){re.escape(x)}(?!\w)", term)]
             indicator = term.startswith("I(") and np.isin(self.terms[k], (0, 1)).all()

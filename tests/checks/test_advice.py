@@ -9,8 +9,6 @@ from scipy import special
 import pymc_betagraph as bg
 from tests.gravity import FORMULA, simulated_flows
 
-pytestmark = pytest.mark.filterwarnings("ignore:The ML estimate of . is infinite")
-
 
 def advice(result, **options):
     return bg.check_fit(result, draws=60, random_seed=0, **options).attrs["advice"]

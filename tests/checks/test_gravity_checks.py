@@ -10,8 +10,6 @@ from pymc_betagraph.numerics.jit import when_compiling
 from tests.gravity import FORMULA, simulated_flows
 from tests.helpers import simulated
 
-pytestmark = pytest.mark.filterwarnings("ignore:The ML estimate of . is infinite")
-
 
 def fit(flows, formula=FORMULA, **options):
     return bg.fit_ml(flows, weight="weight", formula=formula, **options)

@@ -4,10 +4,9 @@ import pytest
 from scipy import stats
 
 from pymc_betagraph.graph.simulate import log_weights
-from pymc_betagraph.models.families.beta_tails import (
+from pymc_betagraph.models.families.beta.tails import (
     log_tails,
     observations,
-    quantile_residuals,
     recorded,
 )
 
@@ -36,7 +35,7 @@ def test_residuals_are_accurate_far_into_both_tails(a, b):
     weights = np.array([5e-324, 1e-200, 1e-12, 1e-7, 4.9e-6, 6e-6, 0.05, 0.6, 1 - 1e-9, 1 - 2**-53])
     seen = observations(weights, (0.0, 0.0))
     tails = log_tails(np.full(10, a), np.full(10, b), seen)
-    residuals = quantile_residuals(tails, seen, 0.5)
+    residuals = seen.residuals(tails, 0.5)
     with mp.workdps(40):
         for weight, residual in zip(weights, residuals, strict=True):
             lower = exact_log_cdf(mp.mpf(a), mp.mpf(b), mp.mpf(weight))
@@ -53,5 +52,5 @@ def test_residuals_are_accurate_far_into_both_tails(a, b):
 def test_residuals_of_the_true_model_are_standard_normal(a, b, limits):
     rng, a, b = np.random.default_rng(0), np.full(20_000, a), np.full(20_000, b)
     seen = recorded(*log_weights(a, b, rng), limits)
-    residuals = quantile_residuals(log_tails(a, b, seen), seen, rng.random(len(a)))
+    residuals = seen.residuals(log_tails(a, b, seen), rng.random(len(a)))
     assert stats.kstest(residuals, "norm").pvalue > 0.01

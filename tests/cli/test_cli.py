@@ -136,7 +136,6 @@ def test_every_option_of_the_functions_is_a_flag(capsys):
                 assert "--" + renamed.get(name, name).replace("_", "-") in shown
 
 
-@pytest.mark.filterwarnings("ignore:The ML estimate of a is infinite")
 def test_a_formula_keeps_its_columns_and_is_put_into_words(run, tmp_path):
     graph = bg.load_example("austria")
     graph.to_pandas().to_csv(tmp_path / "flows.csv", index=False)

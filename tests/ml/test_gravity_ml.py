@@ -169,10 +169,9 @@ def test_an_infinite_a_mirrors_an_infinite_b():
     table = simulated_flows(15, 2, level=-2.0)
     # Uniform odds have a lighter upper tail than any gamma distribution.
     odds = np.exp(table["eta"]) * np.random.default_rng(0).random(len(table))
-    with pytest.warns(bg.BetaGraphWarning, match="b is infinite"):
-        upper = fit(table.assign(weight=odds / (1 + odds)))
-    with pytest.warns(bg.BetaGraphWarning, match="a is infinite"):
-        lower = fit(table.assign(weight=1 / (1 + odds)))
+    upper, lower = (fit(table.assign(weight=top / (1 + odds))) for top in (odds, 1))
+    assert "b is infinite, which is harmless" in upper.notices[0]
+    assert "a is infinite, which is harmless" in lower.notices[0]
     one, other = (x.summary().loc["coefficient"] for x in (upper, lower))
     np.testing.assert_allclose(one[["ml", "ml_se"]], other[["ml", "ml_se"]] * [-1, 1], rtol=1e-6)
     edges, found = upper.graph.to_pandas(), upper.summary()["ml"]
@@ -208,7 +207,6 @@ def test_a_collinear_term_is_nan_and_leaves_the_rest(term, reason):
     )
 
 
-@pytest.mark.filterwarnings("ignore:The ML estimate of b is infinite")
 def test_a_term_that_only_censored_edges_have_is_nan():
     table = simulated_flows(15)
     limit = table["weight"].quantile(0.2)

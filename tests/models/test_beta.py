@@ -5,15 +5,26 @@ import numpy as np
 import pytest
 from scipy import special, stats
 
-from pymc_betagraph.models.families.beta import ENDLESS, Law, from_log_odds, log_beta
-from pymc_betagraph.models.families.beta_tails import Observations, observations
-from pymc_betagraph.results.mixture import Mixture
+import pymc_betagraph as bg
+from pymc_betagraph.graph.reverse import reverse_edges
+from pymc_betagraph.models.dependence.reciprocity import Reciprocity
+from pymc_betagraph.models.draws import Draws, Joint
+from pymc_betagraph.models.families.base import family_named
+from pymc_betagraph.models.families.beta.distribution import (
+    ENDLESS,
+    BetaDistribution,
+    from_log_odds,
+    log_beta,
+)
+from pymc_betagraph.models.families.beta.quantiles import mixture_quantile
+from pymc_betagraph.models.families.beta.tails import Observations, observations
+from pymc_betagraph.models.spec import Model
 
 SHAPES = [(2.0, 4.0), (0.2, 0.6), (300.0, 200.0), (0.4, 1e5), (0.05, 0.05)]
 
 
-def law_of(a, b, offset, size=1, rho=None):
-    return Law(*(np.full((1, size), x) for x in (a, b, offset)), rho)
+def beta_of(a, b, offset, size=1):
+    return BetaDistribution(*(np.full((1, size), x) for x in (a, b, offset)))
 
 
 def at_odds(odds):
@@ -31,16 +42,18 @@ def test_log_beta_keeps_its_digits():
 def test_the_odds_are_a_scaled_f_variable(a, b):
     odds = stats.f(2 * a, 2 * b, scale=np.exp(-3.0) * a / b)
     x = odds.ppf([0.1, 0.3, 0.5, 0.8])
-    law, seen = law_of(a, b, -3.0, 4), at_odds(np.log(x))
-    np.testing.assert_allclose(law.log_likelihood(seen)[0], odds.logpdf(x) + 2 * np.log1p(x), 1e-8)
-    np.testing.assert_allclose(law.tails(seen).lower[0], odds.logcdf(x), 1e-8)
+    beta, seen = beta_of(a, b, -3.0, 4), at_odds(np.log(x))
+    np.testing.assert_allclose(beta.log_likelihood(seen)[0], odds.logpdf(x) + 2 * np.log1p(x), 1e-8)
+    np.testing.assert_allclose(beta.tails(seen).lower[0], odds.logcdf(x), 1e-8)
 
 
 @pytest.mark.parametrize(("a", "b"), [*SHAPES, (2.0, ENDLESS), (ENDLESS, 2.0)])
-def test_log_odds_at_inverts_the_residual(a, b):
+def test_at_residual_inverts_the_residual(a, b):
     z = np.array([-12.0, -5.0, -1.0, 0.0, 0.3, 2.0, 5.0, 12.0])
-    law = law_of(a, b, np.log(b / a), len(z))
-    np.testing.assert_allclose(law.residuals(at_odds(law.log_odds_at(z[None])[0]))[0], z, atol=1e-7)
+    beta = beta_of(a, b, np.log(b / a), len(z))
+    np.testing.assert_allclose(
+        beta.residuals(at_odds(beta.at_residual(z[None])[0]))[0], z, atol=1e-7
+    )
 
 
 @pytest.mark.parametrize(("a", "b"), SHAPES)
@@ -49,26 +62,29 @@ def test_the_mean_equals_a_fine_sum(a, b, offset):
     t = np.linspace(-600, 600, 240_001)
     mass = special.softmax(a * special.log_expit(t) + b * special.log_expit(-t))
     exact = mass @ special.expit(t + offset)
-    assert law_of(a, b, offset).mean()[0, 0] == pytest.approx(exact, rel=1e-3)
+    assert beta_of(a, b, offset).mean()[0, 0] == pytest.approx(exact, rel=1e-3)
 
 
 def test_draws_have_their_margins_and_their_correlation():
-    size = 20_000
-    law, reverse = law_of(2.0, 4.0, -3.0, size, np.array([0.6])), np.arange(size)[::-1]
-    odds = law.random(np.random.default_rng(0), reverse)[0]
+    graph = bg.as_graph(bg.simulate(np.ones(150), np.ones(150), random_seed=0))
+    model = Model(graph=graph, family=family_named("beta")).made_of([Reciprocity(graph)])
+    edges, reverse = model.edges("A test"), reverse_edges(graph)
+    marginal = beta_of(2.0, 4.0, -3.0, graph.n_edges)
+    joint = Joint(Draws(model, {"rho": np.array([0.6])}), edges, marginal)
+    odds = joint.random(np.random.default_rng(0))[0]
     z = stats.norm.ppf(stats.beta.cdf(special.expit(odds + 3), 2, 4))
-    assert stats.kstest(z[: size // 2], "norm").pvalue > 0.01
-    assert stats.kstest(z[size // 2 :], "norm").pvalue > 0.01
+    assert stats.kstest(z[edges.rows < edges.cols], "norm").pvalue > 0.01
+    assert stats.kstest(z[edges.rows > edges.cols], "norm").pvalue > 0.01
     assert np.corrcoef(z, z[reverse])[0, 1] == pytest.approx(0.6, abs=0.02)
 
 
 def test_an_edge_given_its_reverse_is_the_joint_over_the_reverse():
-    w, law = np.array([0.2, 0.5]), law_of(2.0, 4.0, 0.0, 2, np.array([0.7]))
+    w, beta = np.array([0.2, 0.5]), beta_of(2.0, 4.0, 0.0, 2)
     z = stats.norm.ppf(stats.beta.cdf(w, 2, 4))
     copula = (
         stats.multivariate_normal(cov=[[1, 0.7], [0.7, 1]]).logpdf(z) - stats.norm.logpdf(z).sum()
     )
-    found = law.pointwise(observations(w, (0.0, 0.0)), np.array([1, 0]))
+    found = beta.given(z[None, ::-1], 0.7).log_likelihood(observations(w, (0.0, 0.0)))
     np.testing.assert_allclose(found[0], stats.beta.logpdf(w, 2, 4) + copula)
 
 
@@ -77,6 +93,6 @@ def test_an_edge_given_its_reverse_is_the_joint_over_the_reverse():
 def test_a_mixture_has_its_quantile_where_the_mean_of_the_cdfs_says(prob, spread):
     a, b, offset = spread * np.random.default_rng(1).standard_normal((3, 200, 30))
     a, b = np.exp(a / 2), np.exp(2 + b / 2)
-    odds = Mixture(Law(a, b, offset)).quantile(prob)
+    odds = mixture_quantile(BetaDistribution(a, b, offset), prob)
     reached = stats.beta.cdf(special.expit(odds - offset), a, b).mean(0)
     np.testing.assert_allclose(stats.norm.ppf(reached), stats.norm.ppf(prob), atol=1e-3)

@@ -7,8 +7,6 @@ from scipy import optimize, special
 import pymc_betagraph as bg
 from pymc_betagraph.distribution.constants import is_data
 from pymc_betagraph.ops.shifted import ShiftedSum
-from pymc_betagraph.results.ml import fitted
-from pymc_betagraph.sampling.priors import build_model, prior_settings
 from tests.distribution.reference import scipy_logp
 from tests.helpers import REGIMES, assert_clean, parameters, simulated
 
@@ -111,12 +109,10 @@ def test_fit_recovers_the_slope_and_rho_and_loo_is_by_edge(form):
     assert points[0] == pytest.approx(scipy_logp(*given, EDGES) - scipy_logp(*given, without_first))
 
 
-@pytest.mark.filterwarnings("ignore:The ML estimate of . is infinite")
 def test_the_built_in_gravity_model_leaves_pytensor_nothing_per_edge():
     graph = bg.as_graph(drawn(2.0, 3.0, -X, shape=(N, N)))
     table = graph.to_pandas().assign(x=X[EDGES], y=X.T[EDGES])
-    ml = fitted(bg.fit_ml(table, weight="weight", formula="x + y"))
-    model = build_model(prior_settings(ml, None), ml)
+    model = bg.build_model(table, weight="weight", formula="x + y")
     logp = model.logp(model.observed_RVs)
     computed = [x for x in ancestors([logp]) if x.owner and not is_data(x)]
     per_edge = [x.owner.op for x in computed if x.type.shape == (graph.n_edges,)]

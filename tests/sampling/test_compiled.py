@@ -11,8 +11,9 @@ import pytest
 from numba.core import event
 
 import pymc_betagraph as bg
+from pymc_betagraph.sampling.built_in import prepare
 from pymc_betagraph.sampling.compiled import Compiled
-from pymc_betagraph.sampling.fit import built_in_problem
+from pymc_betagraph.sampling.fit import built_in_target
 from pymc_betagraph.sampling.geometry import whitening_at
 from pymc_betagraph.sampling.nuts import density_for
 from pymc_betagraph.sampling.space import Space
@@ -39,8 +40,8 @@ def table(n, density, seed):
     return pd.DataFrame(columns | {"distance": distance, "x": x})
 
 
-def problem(data, prior=None, **options):
-    return built_in_problem(bg.fit_ml(data, weight="weight", **options), prior)
+def problem(data, **options):
+    return built_in_target(*prepare(data, {"weight": "weight", **options}))
 
 
 @pytest.mark.parametrize(
@@ -121,7 +122,7 @@ def test_nutpies_public_entry_gives_the_same_draws(austria_fit, monkeypatch):
 
 
 def test_nutpie_gets_native_code_so_that_its_chains_run_side_by_side(austria_fit):
-    space, _, _, start, _ = built_in_problem(austria_fit.ml, None)
+    space, _, _, start, _ = built_in_target(*prepare(austria_fit.graph, {}))
     density = Compiled.by_translating(space)
     whitened = density.through(whitening_at(density, start))
     assert whitened.for_nutpie().compiled_logp_func.address == whitened.native.address

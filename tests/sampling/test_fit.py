@@ -6,7 +6,7 @@ import pytest
 from scipy import optimize, stats
 
 import pymc_betagraph as bg
-from pymc_betagraph.sampling.fit import built_in_problem
+from pymc_betagraph.sampling.built_in import prepare
 from tests.helpers import (
     REGIMES,
     TABLES,
@@ -78,7 +78,7 @@ def test_the_comparison_has_its_columns_and_their_meanings(austria_fit):
 
 def test_the_centre_keeps_its_mean_and_follows_concentrated_edges():
     a, b, w = simulated("concentrated", 20)
-    prior = built_in_problem(bg.fit_ml(w), None).prior
+    prior = prepare(w, {})[1].settings
     centre = np.array([prior["centre_a"], prior["centre_b"]])
     raised = centre / stats.beta.fit(w[w > 0], floc=0, fscale=1)[:2]
     assert raised[0] == pytest.approx(raised[1], rel=1e-5)

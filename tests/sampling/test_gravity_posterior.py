@@ -5,13 +5,14 @@ import pytest
 from scipy import special, stats
 
 import pymc_betagraph as bg
-from pymc_betagraph.models.coordinates import Precision, SoftplusScale, ZeroSum
-from pymc_betagraph.sampling.fit import built_in_problem
+from pymc_betagraph.models.coordinates import Precision, SoftplusScale
+from pymc_betagraph.models.initial_values import ZeroSum
+from pymc_betagraph.sampling.built_in import prepare
+from pymc_betagraph.sampling.fit import built_in_target
 from tests.gravity import FORMULA, SLOPES, WITH_EXPECTED, public_table, simulated_flows
 from tests.helpers import assert_clean
 
 pytestmark = [
-    pytest.mark.filterwarnings("ignore:The ML estimate of . is infinite"),
     pytest.mark.filterwarnings("ignore:.* no ML estimate"),
 ]
 QUIET = {"random_seed": 1, "progressbar": False}
@@ -46,7 +47,7 @@ def test_standard_normal_coordinates_give_a_zero_sum_normal_over_the_nodes_with_
 
 def test_the_model_is_the_one_in_the_manual():
     table = simulated_flows(8)
-    problem = built_in_problem(bg.fit_ml(table, formula=FORMULA, weight="weight"), None)
+    problem = built_in_target(*prepare(table, {"formula": FORMULA, "weight": "weight"}))
     model, rng = problem.space.model, np.random.default_rng(0)
     near = problem.start + 0.3 * rng.standard_normal(len(problem.start))
     values = problem.space.outputs(model.free_RVs + model.deterministics)(near[None])

@@ -5,7 +5,6 @@ import pytest
 from numpy.testing import assert_allclose
 
 import pymc_betagraph as bg
-from pymc_betagraph.results.ml import fitted
 from tests.helpers import simulated
 from tests.views.drawn import legend, names, overlaps, points, segments
 
@@ -49,7 +48,7 @@ def test_comparison_of_ml_alone_names_what_is_missing(gappy_ml):
 
 def test_an_unbounded_interval_ends_in_arrowheads(small_ml):
     ml = bg.fit_ml(small_ml.graph)
-    fitted(ml).standard_errors()[0] = 1e6
+    ml._estimate.standard_errors()[0] = 1e6
     ax = bg.plot_comparison(ml, sort=False)[0]
     assert_allclose(segments(ax, "ml")[0, :, 0], ax.get_xlim())
     assert_allclose(points(ax, "beyond"), [ax.get_xlim(), [0, 0]])

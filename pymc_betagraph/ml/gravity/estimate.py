@@ -13,7 +13,6 @@ from pymc_betagraph.design.formula import Formula
 from pymc_betagraph.design.matrix import Design
 from pymc_betagraph.design.pairs import PairList
 from pymc_betagraph.design.structure import Structure
-from pymc_betagraph.graph.covariates import Columns
 from pymc_betagraph.graph.graph import Graph, edge_list
 from pymc_betagraph.graph.reverse import reverse_edges
 from pymc_betagraph.ml.estimate import Convergence, Estimate, Run, Stored
@@ -22,9 +21,10 @@ from pymc_betagraph.ml.gravity.newton import Point, Problem
 from pymc_betagraph.ml.gravity.uncertainty import Covariance, Uncertainty
 from pymc_betagraph.ml.reciprocity import Correlation, correlation
 from pymc_betagraph.ml.sandwich import pair_clusters
-from pymc_betagraph.models.draws import Draws
-from pymc_betagraph.models.families.beta import ENDLESS, Law
-from pymc_betagraph.models.families.beta_tails import Observations, observations
+from pymc_betagraph.models.draws import Draws, Joint
+from pymc_betagraph.models.families.beta.distribution import ENDLESS
+from pymc_betagraph.models.families.beta.tails import Observations, observations
+from pymc_betagraph.models.spec import Model
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 
 _REFIT_STEPS = 100
@@ -37,7 +37,7 @@ class GravityEstimate(Estimate):
     design: Design
     maximum: Point
 
-    model, node_rows = "gravity", ("sender", "receiver")
+    kind, node_rows = "gravity", ("sender", "receiver")
 
     @cached_property
     def blocks(self) -> dict[str, pd.Index]:
@@ -66,15 +66,9 @@ class GravityEstimate(Estimate):
     def unknown_nodes(self) -> Bools:
         return ~self.design.structure.nodes.active
 
-    @property
-    def covariates(self) -> tuple[str, ...]:
-        return self.design.formula.names
-
-    def terms_at(self, rows: Ints, cols: Ints, changed: Columns) -> PairList:
-        return self.design.at(rows, cols, changed)
-
-    def edges(self, purpose: str) -> PairList:
-        return self.design.edges
+    @cached_property
+    def model(self) -> Model:
+        return self._model(self.design)
 
     def unidentified(self, pairs: PairList) -> dict[str, Bools]:
         structure = self.design.structure
@@ -104,7 +98,7 @@ class GravityEstimate(Estimate):
 
     def point(self, *, corrected: bool = True) -> Draws:
         rho = np.array([self._rho.value]) if self._rho else None
-        return _point_draws(self.design.structure, self.maximum, rho)
+        return _point_draws(self.model, self.design.structure, self.maximum, rho)
 
     def sample(self, count: int, rng: np.random.Generator) -> Draws:
         structure, point, k = self.design.structure, self.maximum, len(self._scale)
@@ -120,23 +114,25 @@ class GravityEstimate(Estimate):
         rho = self._rho.draws(self.errors, count, rng) if self._rho else None
         shapes = 1 / np.maximum(inverse, 1 / ENDLESS)
         effects += _reported(structure, point)
-        return _as_draws(structure, effects, point.slopes + shared[:, :k], shapes, rho)
+        return _as_draws(self.model, structure, effects, point.slopes + shared[:, :k], shapes, rho)
 
-    def refit(self, seen: Observations, used: Bools, tol: float) -> Law:
+    def refit(self, seen: Any, used: Bools, tol: float) -> Joint:
         design, ends = self.design, _ends(seen)
         structure = design.structure
         if not (used.all() and structure.used.all()) or any(self.graph.limits):
             if not (used & (ends == 0)).any():
-                return Law(*np.full((3, 1, len(used)), np.nan))
+                whole = self.point().joint(design.edges)
+                return whole._replace(marginal=whole.marginal.blanked(np.ones(len(used), bool)))
             structure = Structure(design.edges, design.shape, ends, used)
         point, status, _ = newton.solve(problem_of(structure, seen), tol, _REFIT_STEPS)
-        law = _point_draws(structure, point, None).law(design.edges)
-        assert law.offset is not None
-        law.offset[:, (used & ~structure.used) | (status != newton.CONVERGED)] = np.nan
+        draws = _point_draws(self.model, structure, point, None)
+        unknown = (used & ~structure.used) | (status != newton.CONVERGED)
+        marginal = draws.marginal(design.edges).blanked(unknown)
         if self.reciprocity:
-            z = np.where(used, law.residuals(seen)[0], np.nan)
-            law = law._replace(rho=np.array([correlation(z, reverse_edges(self.graph)).value]))
-        return law
+            z = np.where(used, marginal.residuals(seen)[0], np.nan)
+            rho = np.array([correlation(z, reverse_edges(self.graph)).value])
+            draws = Draws(self.model, {**draws.values, "rho": rho})
+        return Joint(draws, design.edges, marginal)
 
     def convergence(self, tol: float, max_iter: int) -> Convergence:
         gains: list[float] = []
@@ -198,8 +194,10 @@ class GravityEstimate(Estimate):
     def _rho(self) -> Correlation | None:
         if not self.reciprocity:
             return None
-        law = _point_draws(self.design.structure, self.maximum, None).law(self.design.edges)
-        return correlation(law.residuals(self.seen)[0], reverse_edges(self.graph))
+        draws = _point_draws(self.model, self.design.structure, self.maximum, None)
+        return correlation(
+            draws.marginal(self.design.edges).residuals(self.seen)[0], reverse_edges(self.graph)
+        )
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:
@@ -238,13 +236,18 @@ def _reported(structure: Structure, point: Point) -> Floats:
     return effects
 
 
-def _point_draws(structure: Structure, point: Point, rho: Floats | None) -> Draws:
+def _point_draws(model: Model, structure: Structure, point: Point, rho: Floats | None) -> Draws:
     arrays = _reported(structure, point), point.slopes, np.exp(point.logs)
-    return _as_draws(structure, arrays[0][None], arrays[1][None], arrays[2][None], rho)
+    return _as_draws(model, structure, arrays[0][None], arrays[1][None], arrays[2][None], rho)
 
 
 def _as_draws(
-    structure: Structure, effects: Floats, slopes: Floats, shapes: Floats, rho: Floats | None
+    model: Model,
+    structure: Structure,
+    effects: Floats,
+    slopes: Floats,
+    shapes: Floats,
+    rho: Floats | None,
 ) -> Draws:
     """A term without an estimate counts as 0."""
     coefficient = np.zeros((len(effects), 1 + len(structure.kept)))
@@ -253,4 +256,5 @@ def _as_draws(
     nodes = np.where(structure.nodes.active, effects[:, :-1], np.nan)
     sender, receiver = np.split(nodes, [structure.nodes.n], axis=1)
     a, b = (np.broadcast_to(shapes[:, [k]], x.shape) for k, x in enumerate((sender, receiver)))
-    return Draws(a=a, b=b, rho=rho, coefficient=coefficient, sender=sender, receiver=receiver)
+    values = {"a": a, "b": b, "coefficient": coefficient, "sender": sender, "receiver": receiver}
+    return Draws(model, values | ({} if rho is None else {"rho": rho}))

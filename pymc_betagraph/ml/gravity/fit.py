@@ -13,7 +13,7 @@ from pymc_betagraph.graph.reverse import reverse_edges
 from pymc_betagraph.ml.gravity import newton
 from pymc_betagraph.ml.gravity.estimate import GravityEstimate, problem_of
 from pymc_betagraph.ml.reciprocity import FEWEST_PAIRS
-from pymc_betagraph.models.families.beta_tails import observations
+from pymc_betagraph.models.families.beta.tails import observations
 
 
 def fit_gravity(

@@ -12,8 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_betagraph.design.structure import Structure
-from pymc_betagraph.models.families.beta import ENDLESS
-from pymc_betagraph.models.families.beta_derivatives import Terms, edge_terms
+from pymc_betagraph.models.families.base import Derivatives
+from pymc_betagraph.models.families.beta.derivatives import edge_derivatives
+from pymc_betagraph.models.families.beta.distribution import ENDLESS
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 from pymc_betagraph.numerics.twoway import TwoWay
 
@@ -58,14 +59,17 @@ class Problem(NamedTuple):
     odds: Floats
     ends: Ints
 
-    def terms(self, point: Point) -> Iterator[tuple[slice, Terms]]:
+    def terms(self, point: Point) -> Iterator[tuple[slice, Derivatives]]:
         """The edges' terms, a chunk at a time."""
         s = self.structure
         senders, receivers = np.split(point.effects, [s.nodes.n])
         for start in range(0, len(self.odds), _CHUNK):
             part = slice(start, start + _CHUNK)
             eta = point.slopes @ s.x[:, part] + senders[s.rows[part]] + receivers[s.cols[part]]
-            yield part, edge_terms(self.odds[part] - eta, self.ends[part], point.logs, point.finite)
+            yield (
+                part,
+                edge_derivatives(self.odds[part] - eta, self.ends[part], point.logs, point.finite),
+            )
 
     def curvature(self, point: Point) -> Curvature:
         """Add up the terms."""

@@ -9,6 +9,7 @@ from pymc_betagraph.design.matrix import Design
 from pymc_betagraph.errors import name_some
 from pymc_betagraph.ml.estimate import missing_notices
 from pymc_betagraph.ml.gravity.newton import Point
+from pymc_betagraph.notices import Kind, Notice
 from pymc_betagraph.numerics.jit import Floats
 from pymc_betagraph.numerics.twoway import EXACT_NODES
 
@@ -44,11 +45,11 @@ def ml_notices(design: Design, maximum: Point) -> list[str]:
         "ab", ("lower", "upper"), ("inverse ", ""), maximum.finite, strict=True
     ):
         if not finite:
-            notices.append(
-                f"The ML estimate of {name} is infinite: the {tail} tail is as light as the model "
-                f"allows, so the {odds}odds follow a gamma distribution. Every other estimate "
-                "stands."
+            text = (
+                f"The ML estimate of {name} is infinite, which is harmless: the {tail} tail is as "
+                f"light as the model allows, so the {odds}odds follow a gamma distribution."
             )
+            notices.append(Notice(text, Kind.HARMLESS))
     if len(nodes.active) > EXACT_NODES:
         notices.append(
             f"Above {EXACT_NODES:,} senders and receivers, the errors of the node effects take the "
@@ -67,6 +68,8 @@ def explain_gap(names: pd.Index, values: Floats, errors: Floats, centres: Floats
     if np.isnan(gaps).all():
         return why
     k = int(np.nanargmax(gaps))
+    if gaps[k] < 0.1:
+        return "The coefficients of ML and the posterior agree to a tenth of a standard error."
     return (
         f"The coefficients of ML and the posterior differ by up to {gaps[k]:.1f} standard errors, "
         f"for {names[1 + k]!r}. {why}"

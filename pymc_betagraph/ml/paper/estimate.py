@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -20,12 +21,15 @@ from pymc_betagraph.ml.estimate import (
 )
 from pymc_betagraph.ml.paper import bias
 from pymc_betagraph.ml.paper.bias import FEW_EDGES
+from pymc_betagraph.ml.paper.centre import prior_centre
 from pymc_betagraph.ml.paper.robust import spread_of_logs
 from pymc_betagraph.ml.paper.solver_input import SolverInput, problem_of, reduced
 from pymc_betagraph.ml.sandwich import Spread, normal_draws
-from pymc_betagraph.models.draws import Draws
-from pymc_betagraph.models.families.beta import Law, shifted
-from pymc_betagraph.models.families.beta_tails import Observations, observations
+from pymc_betagraph.models.draws import Draws, Joint
+from pymc_betagraph.models.families.beta.distribution import shifted
+from pymc_betagraph.models.families.beta.tails import Observations, observations
+from pymc_betagraph.models.spec import Model
+from pymc_betagraph.models.terms.own import OwnOffset
 from pymc_betagraph.numerics import covariance, solver
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 from pymc_betagraph.numerics.partition import node_sums
@@ -42,7 +46,7 @@ class PaperEstimate(Estimate):
     maximum: Floats
     offset: Floats | None = None
 
-    model, node_rows = "paper", ("a", "b")
+    kind, node_rows = "paper", ("a", "b")
 
     @property
     def blocks(self) -> dict[str, pd.Index]:
@@ -65,10 +69,23 @@ class PaperEstimate(Estimate):
         """The statistics and components that the solver worked on."""
         return problem_of(self.graph, self.offset)
 
+    @cached_property
+    def model(self) -> Model:
+        model = self._model(None)
+        if (offset := self.offset) is None:
+            return model
+        known = OwnOffset(self.graph, lambda draws, edges: np.tile(offset[edges], (len(draws), 1)))
+        return model.made_of([known])
+
+    @cached_property
+    def centre(self) -> tuple[float, float]:
+        """The a and b about which the priors lie."""
+        return prior_centre(self.graph.statistics, self.maximum)
+
     def log_likelihood(self) -> float:
         if self.offset is not None:
-            law = self.point(corrected=False).law(self.edges("An offset"))
-            return float(np.nansum(law.log_likelihood(self._seen("An offset"))))
+            fitted = self.point(corrected=False).marginal(self.model.edges("An offset"))
+            return float(np.nansum(fitted.log_likelihood(self._seen("An offset"))))
         t, parts = self.problem
         pieces = covariance.estimated(self.maximum, parts)
         return float(sum(solver.evaluate(x, t[part.nodes], part).loglik for x, part in pieces))
@@ -99,15 +116,15 @@ class PaperEstimate(Estimate):
             centre = centre * max(1 - spent, 0.5)
         return self._as_draws(centre * np.exp(normal_draws(spread, count, rng)))
 
-    def refit(self, seen: Observations, used: Bools, tol: float) -> Law:
-        edges = self.edges("A refit")
+    def refit(self, seen: Any, used: Bools, tol: float) -> Joint:
+        edges = self.model.edges("A refit")
         u = seen if self.offset is None else shifted(seen, -self.offset)
         # Without censoring, the data's components serve every graph.
         parts = self.problem.parts if used.all() and not any(self.graph.limits) else None
         t, parts = reduced(self.graph, u, used, parts)
         found = solver.solve(t, parts, False, tol, solver.DEFAULT_MAX_ITER, np.empty(0))
         theta = np.where(found.status == solver.CONVERGED, found.theta, np.nan)
-        return self._as_draws(theta[None]).law(edges)
+        return self._as_draws(theta[None]).joint(edges)
 
     def convergence(self, tol: float, max_iter: int) -> Convergence:
         # The solver skips NaN. A component without an estimate would hide the others' errors.
@@ -190,11 +207,7 @@ class PaperEstimate(Estimate):
 
     def _as_draws(self, theta: Floats) -> Draws:
         a, b = np.split(theta, [len(self.graph.senders)], axis=1)
-        if (offset := self.offset) is None:
-            return Draws(a=a, b=b)
-        return Draws(
-            a=a, b=b, offsets=lambda ids: np.tile(offset, (len(ids), 1)), ids=np.arange(len(a))
-        )
+        return Draws(self.model, {"a": a, "b": b, "draw": np.arange(len(a))})
 
     def _seen(self, purpose: str) -> Observations:
         return observations(edge_list(self.graph, purpose).weights, self.graph.limits)

@@ -7,7 +7,7 @@ from scipy import sparse
 
 from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.ml.sandwich import FITTED_EXACTLY, Scores, Spread, pair_clusters
-from pymc_betagraph.models.families.beta_tails import Observations
+from pymc_betagraph.models.families.beta.tails import Observations
 from pymc_betagraph.numerics.censoring import censored_terms
 from pymc_betagraph.numerics.jit import Floats, Ints
 from pymc_betagraph.numerics.partition import pair_terms

@@ -8,8 +8,8 @@ import numpy as np
 
 from pymc_betagraph.graph.graph import Graph, edge_list
 from pymc_betagraph.ml.paper.robust import censored_limits
-from pymc_betagraph.models.families.beta import shifted
-from pymc_betagraph.models.families.beta_tails import Observations, observations
+from pymc_betagraph.models.families.beta.distribution import shifted
+from pymc_betagraph.models.families.beta.tails import Observations, observations
 from pymc_betagraph.numerics.components import Components, split_components
 from pymc_betagraph.numerics.edges import Censored, EdgeSet
 from pymc_betagraph.numerics.jit import Bools, Floats

@@ -1,1 +1,3 @@
-"""The distributions of a weight, given its predictor and its shapes."""
+"""The distributions that a flow can have, given the predictor. Importing one registers it."""
+
+import pymc_betagraph.models.families.beta.family  # noqa: F401

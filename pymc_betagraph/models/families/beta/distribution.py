@@ -2,19 +2,13 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import special
 
 from pymc_betagraph.graph.simulate import log_weights
-from pymc_betagraph.models.families.beta_tails import (
-    Observations,
-    Tails,
-    log_tails,
-    quantile_residuals,
-)
-from pymc_betagraph.numerics.jit import Floats, Ints
+from pymc_betagraph.models.families.base import Marginal, Tails
+from pymc_betagraph.models.families.beta.tails import Observations, log_tails
+from pymc_betagraph.numerics.jit import Floats
 
 # Stands in for an infinite a or b. The density then differs from its limit by about 1e-12.
 ENDLESS = 1e12
@@ -23,55 +17,29 @@ _STEPS = np.linspace(-4.5, 4.5, 91)
 _LOG_TINY = -500.0
 
 
-class Law(NamedTuple):
-    """`a`, `b` and `offset` by draw and pair, and `rho` by draw. NaN marks "no estimate".
-
-    `offset` is None if there is none, and `rho` without reciprocity.
-    """
-
-    a: Floats
-    b: Floats
-    offset: Floats | None = None
-    rho: Floats | None = None
+class BetaDistribution(Marginal):
+    """Its values are log-odds."""
 
     def unshifted(self, seen: Observations) -> Observations:
         """What is seen of u, by draw and pair."""
         return seen if self.offset is None else shifted(seen, -self.offset)
 
     def tails(self, seen: Observations) -> Tails:
-        """Both tails at each observation, each pair on its own."""
         return log_tails(self.a, self.b, self.unshifted(seen))
 
-    def residuals(self, seen: Observations, share: Floats | float = 0.5) -> Floats:
-        """The quantile residuals. A censored edge is placed at `share` of its tail."""
-        return quantile_residuals(self.tails(seen), seen, share)
-
-    def given_back(self, back: Floats) -> tuple[Floats, Floats]:
-        """The mean and sd of a residual, given that of the flow back, which is NaN if unknown."""
-        known = ~np.isnan(back)
-        rho = np.where(known, 0.0 if self.rho is None else self.rho[:, None], 0.0)
-        return rho * np.where(known, back, 0.0), np.sqrt(1 - rho**2)
-
-    def log_likelihood(self, seen: Observations, back: Floats | None = None) -> Floats:
-        """Each weight's log-density, or log-probability if censored, given the residuals `back`."""
+    def log_likelihood(self, seen: Observations) -> Floats:
         u = self.unshifted(seen)
         values = self.a * u.log_w + self.b * u.log_rest - log_beta(self.a, self.b)
         values -= seen.log_w + seen.log_rest
-        censored = seen.below | seen.above
-        if censored.any():
+        if (censored := seen.censored).any():
             part = u.at(censored)
             tails = log_tails(self.a[:, censored], self.b[:, censored], part)
             values[:, censored] = np.where(part.below, *tails)
-        if back is not None:
-            z, (mean, sd) = self.residuals(seen), self.given_back(back)
-            values += 0.5 * (z**2 - ((z - mean) / sd) ** 2) - np.log(sd)
         return values
 
-    def pointwise(self, seen: Observations, reverse: Ints | None = None) -> Floats:
-        """`log_likelihood` of a graph's edges, each given its reverse edge if there is a rho."""
-        if self.rho is None or reverse is None:
-            return self.log_likelihood(seen)
-        return self.log_likelihood(seen, of_reverse(self.residuals(seen), reverse))
+    def rough_mean(self) -> Floats:
+        """The weight at the mode, which is the mean if there is no offset."""
+        return special.expit(self.predictor)
 
     def mean(self) -> Floats:
         """The mean weight. With an offset it takes 91 passes, and is good to about four digits."""
@@ -88,8 +56,7 @@ class Law(NamedTuple):
             mass += weight
         return total / mass
 
-    def log_odds_at(self, z: Floats) -> Floats:
-        """The log-odds of the weight whose residual is `z`."""
+    def at_residual(self, z: Floats) -> Floats:
         a, b, z = np.broadcast_arrays(self.a, self.b, z)
         # Invert the smaller tail, for whichever of u and 1 - u is the smaller.
         p, q = np.where(z < 0, a, b), np.where(z < 0, b, a)
@@ -109,26 +76,9 @@ class Law(NamedTuple):
         odds = np.where(z < 0, odds, -odds)
         return odds if self.offset is None else odds + self.offset
 
-    def random_residuals(self, rng: np.random.Generator, reverse: Ints | None = None) -> Floats:
-        """Standard normal draws, which correlate by rho between an edge and its reverse."""
-        z = rng.standard_normal(self.a.shape)
-        if reverse is not None:
-            back = np.where(reverse < np.arange(len(reverse)), of_reverse(z, reverse), np.nan)
-            mean, sd = self.given_back(back)
-            z = mean + sd * z
-        return z
-
-    def random(self, rng: np.random.Generator, reverse: Ints | None = None) -> Floats:
-        """Draw the log-odds of the weights."""
-        if self.rho is not None and reverse is not None:
-            return self.log_odds_at(self.random_residuals(rng, reverse))
+    def random(self, rng: np.random.Generator) -> Floats:
         odds = np.subtract(*log_weights(self.a, self.b, rng))
         return odds if self.offset is None else odds + self.offset
-
-
-def of_reverse(values: Floats, reverse: Ints) -> Floats:
-    """Each edge's reverse edge's value, or NaN."""
-    return np.where(reverse >= 0, values[..., reverse], np.nan)
 
 
 def softplus(x: Floats) -> Floats:

@@ -7,6 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from scipy import special
 
+from pymc_betagraph.models.families.base import Tails
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 
 # Below this SciPy's tail, or its argument, is about to underflow.
@@ -33,12 +34,29 @@ class Observations(NamedTuple):
             self.above[..., chosen],
         )
 
+    @property
+    def response(self) -> Floats:
+        """The log-odds."""
+        return self.log_w - self.log_rest
 
-class Tails(NamedTuple):
-    """ln P(W ≤ w) and ln P(W ≥ w)."""
+    @property
+    def censored(self) -> Bools:
+        """The edges that are censored at either end."""
+        return self.below | self.above
 
-    lower: Floats
-    upper: Floats
+    def residuals(self, tails: Tails, share: Floats | float) -> Floats:
+        """The normal quantile of each edge's lower tail.
+
+        A censored edge spans a whole tail, and is placed at `share` of it, counted from the end.
+        """
+        upper = self.above | (~self.below & (tails.upper < tails.lower))
+        log_tail = np.where(upper, tails.upper, tails.lower)
+        log_tail += np.where(self.censored, np.log(share), 0.0)
+        return np.where(upper, -1.0, 1.0) * special.ndtri_exp(log_tail)
+
+    def smaller_tail(self, tails: Tails) -> Floats:
+        """For a censored edge, the log-probability of being censored."""
+        return np.select([self.below, self.above], list(tails), np.minimum(*tails))
 
 
 def recorded(log_w: Floats, log_rest: Floats, limits: tuple[float, float]) -> Observations:
@@ -82,17 +100,6 @@ def log_tails(a: Floats, b: Floats, seen: Observations) -> Tails:
         hit &= far < _LOG_TINY
         far[hit] = _log_far_tail(q[hit], p[hit], log_y[hit], log_x[hit])
     return Tails(np.where(swap, far, near), np.where(swap, near, far))
-
-
-def quantile_residuals(tails: Tails, seen: Observations, share: Floats | float) -> Floats:
-    """The normal quantile of each edge's lower tail.
-
-    A censored edge spans a whole tail, and is placed at `share` of it, counted from the end.
-    """
-    upper = seen.above | (~seen.below & (tails.upper < tails.lower))
-    log_tail = np.where(upper, tails.upper, tails.lower)
-    log_tail += np.where(seen.below | seen.above, np.log(share), 0.0)
-    return np.where(upper, -1.0, 1.0) * special.ndtri_exp(log_tail)
 
 
 def _log_far_tail(p: Floats, q: Floats, log_x: Floats, log_y: Floats) -> Floats:

@@ -2,13 +2,12 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
-
 import numpy as np
 from scipy import special
 
-from pymc_betagraph.models.families.beta import from_log_odds, log_beta
-from pymc_betagraph.models.families.beta_tails import Observations, log_tails
+from pymc_betagraph.models.families.base import Derivatives
+from pymc_betagraph.models.families.beta.distribution import from_log_odds, log_beta
+from pymc_betagraph.models.families.beta.tails import Observations, log_tails
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 
 # A censored edge's derivatives by ln a and ln b are central differences with this step.
@@ -17,19 +16,8 @@ _STEP = 1e-3
 _LEAST_WEIGHT = 1e-12
 
 
-class Terms(NamedTuple):
-    """By edge. `value` leaves out the Jacobian, and informations are minus second derivatives."""
-
-    value: Floats
-    slope: Floats  # by η
-    weight: Floats  # the information on η
-    scores: Floats  # by ln a and ln b, as two rows
-    cross: Floats  # the information between η and those two
-    shapes: Floats  # the information on aa, ab and bb, as three rows
-
-
-def edge_terms(excess: Floats, ends: Ints, logs: Floats, free: Bools) -> Terms:
-    """The terms, where `excess` is the log-odds less η, at ln a and ln b.
+def edge_derivatives(excess: Floats, ends: Ints, logs: Floats, free: Bools) -> Derivatives:
+    """The derivatives, where `excess` is the log-odds less η, at ln a and ln b.
 
     Derivatives by a shape that is not `free` mean nothing.
     """
@@ -43,7 +31,7 @@ def edge_terms(excess: Floats, ends: Ints, logs: Floats, free: Bools) -> Terms:
     return terms
 
 
-def _measured(excess: Floats, a: float, b: float) -> Terms:
+def _measured(excess: Floats, a: float, b: float) -> Derivatives:
     log_u, log_rest = from_log_odds(excess + np.log(a / b))
     u, rest = np.exp(log_u), np.exp(log_rest)
     up, down, weight = b * u, a * rest, (a + b) * u * rest
@@ -61,10 +49,10 @@ def _measured(excess: Floats, a: float, b: float) -> Terms:
     ]
     value = log_u + log_rest - log_beta(sizes[:1], sizes[1:2])
     scores, cross = np.array([of_a - slope, of_b + slope]), np.array([with_a, with_b])
-    return Terms(value, slope, weight, scores, cross, np.array(shapes))
+    return Derivatives(value, slope, weight, scores, cross, np.array(shapes))
 
 
-def _censored(excess: Floats, ends: Ints, logs: Floats, free: Bools) -> Terms:
+def _censored(excess: Floats, ends: Ints, logs: Floats, free: Bools) -> Derivatives:
     def at(step_a: int, step_b: int) -> Floats:
         return _log_mass(excess, ends, *np.exp(logs + _STEP * np.array([step_a, step_b])))
 
@@ -77,7 +65,7 @@ def _censored(excess: Floats, ends: Ints, logs: Floats, free: Bools) -> Terms:
     if free.all():
         along = (2 * centre[0] - at(1, 1)[0] - at(-1, -1)[0]) / _STEP**2
         shapes[1] = (along - shapes[0] - shapes[2]) / 2
-    return Terms(centre[0], centre[1], centre[2], first[:, 0], -first[:, 1], shapes)
+    return Derivatives(centre[0], centre[1], centre[2], first[:, 0], -first[:, 1], shapes)
 
 
 def _log_mass(excess: Floats, ends: Ints, a: float, b: float) -> Floats:

@@ -1,0 +1,1 @@
+"""Priors as plain data, which can be listed, checked and saved."""
