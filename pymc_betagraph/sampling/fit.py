@@ -156,7 +156,7 @@ def sampler_for(target: Target, settings: Settings) -> tuple[Sampler, bool]:
     """A sampler that is centred on the mode, or else on the start, and whether there is a mode."""
     space, start, built_in = target.space, target.start, target.builder is not None
     with step("Preparing the model"):
-        density = density_for(space, settings, built_in=built_in)
+        density = density_for(space, settings)
     if not np.isfinite(density(start)[0]):
         raise InputError(
             "The model's log-density is not finite at the start that matches the ML estimate. "

@@ -33,7 +33,7 @@ _NUMBERS_AT_ONCE = 500_000
 Outputs = Callable[[Floats], list[np.ndarray]]
 
 
-def density_for(space: Space, settings: Settings, *, built_in: bool) -> LogpAndGradient:
+def density_for(space: Space, settings: Settings) -> LogpAndGradient:
     """The model's log-density. PyTensor compiles it only if it must, and nutpie can use that."""
     with suppress(Unsupported):
         return Compiled.by_translating(space)

@@ -56,7 +56,9 @@ def test_predict_on_fitted_rows_equals_the_fit(seed):
     fitted = estimate.design.edges.at(chosen)
     with pytest.MonkeyPatch.context() as patch:
         # Without the parameters' uncertainty, a prediction is the fitted distribution itself.
-        patch.setattr(type(estimate), "sample", lambda self, *_: self.point().take(np.zeros(2, int)))
+        patch.setattr(
+            type(estimate), "sample", lambda self, *_: self.point().take(np.zeros(2, int))
+        )
         found = bg.predict(result, pairs=table.iloc[chosen], draws=2)
 
     values = result.summary()["ml"].fillna(0.0)

@@ -75,7 +75,7 @@ def test_a_model_that_no_tape_expresses_is_compiled_by_pytensor():
         x = pm.Normal("x", shape=3)
         pm.Potential("steps", (x.floor() * x).sum())
     space, at = Space(model), np.array([0.5, -1.5, 2.2])
-    density = density_for(space, SimpleNamespace(nuts_sampler="nutpie"), built_in=False)
+    density = density_for(space, SimpleNamespace(nuts_sampler="nutpie"))
     value, gradient = density.through(whitening_at(density, at))(np.zeros(3))
     assert value == pytest.approx(7.4 - at @ at / 2 - 1.5 * np.log(2 * np.pi))
     np.testing.assert_allclose(gradient, [0, -2, 2] - at, rtol=1e-6)
