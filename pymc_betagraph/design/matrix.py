@@ -19,10 +19,7 @@ from pymc_betagraph.graph.graph import Graph, covariates_at, edge_list, edge_tim
 from pymc_betagraph.graph.period_labels import period_text
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 
-_BEYOND = (
-    "the spline {} was not fitted that far. To reach further, fit it with extrapolation='extend' "
-    "or 'clip'"
-)
+_BEYOND = "the spline {} was not fitted that far, and needs extrapolation='extend' or 'clip' for it"
 
 
 class Design:

@@ -25,7 +25,7 @@ from pymc_betagraph.models.component import (
 )
 from pymc_betagraph.models.families.base import Family, Seen
 from pymc_betagraph.models.priors.prior import Prior
-from pymc_betagraph.numerics.jit import Ints
+from pymc_betagraph.numerics.jit import Bools, Ints
 
 Sort = TypeVar("Sort", bound=Component)
 
@@ -93,6 +93,14 @@ class Model:
         if self.design is None:
             return PairList(rows, cols)
         return self.design.at(rows, cols, changed, times)
+
+    def pairs_where_defined(
+        self, rows: Ints, cols: Ints, changed: Columns, times: Ints | None = None
+    ) -> tuple[PairList, dict[str, Bools]]:
+        """Like `pairs_at`, but pairs that the formula cannot reach are marked under the reason."""
+        if self.design is None:
+            return self.pairs_at(rows, cols, changed, times), {}
+        return self.design.where_defined(rows, cols, changed, times)
 
     def predictor(self, values: Values, pairs: PairList) -> Any:
         """η, the sum of the terms, for PyTensor variables and for draws alike."""

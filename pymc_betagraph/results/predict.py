@@ -86,9 +86,9 @@ def predict(
             for name, column in columns.items():
                 column[where] = values[name]
             show(where[-1])
-    for reason, positions in predictor.refused.items():
-        whose = "The posterior" if fit.sampled else "ML"
-        remedy = "" if fit.sampled else "; the posterior from `fit` predicts them"
+    for (reason, by_ml), positions in predictor.refused.items():
+        whose = "ML" if by_ml else "The fit"
+        remedy = "; the posterior from `fit` predicts them" * by_ml
         warn(
             f"{whose} cannot predict {name_pairs(graph, request, np.concatenate(positions))}: "
             f"{reason}. They are NaN{remedy}."
@@ -119,14 +119,17 @@ def _choose_draws(draws: int | None, graph: Graph, request: Request) -> int:
 
 
 class _Predictor(NamedTuple):
-    """Works through a request. `refused` collects the positions that cannot be predicted."""
+    """Works through a request. `refused` collects the positions that cannot be predicted.
+
+    Its keys are the reason, and whether that holds for ML alone.
+    """
 
     fit: Fitted
     request: Request
     parameters: Draws
     prob: float
     rng: np.random.Generator
-    refused: dict[str, list[np.ndarray]]
+    refused: dict[tuple[str, bool], list[np.ndarray]]
 
     def column_names(self) -> list[str]:
         """They are those of any one pair, so a request without pairs has them too."""
@@ -141,17 +144,20 @@ class _Predictor(NamedTuple):
         for start in range(0, len(request.rows), _PAIRS_AT_ONCE):
             part = slice(start, start + _PAIRS_AT_ONCE)
             changed = {name: values[part] for name, values in request.columns.items()}
-            pairs = self.fit.model.pairs_at(request.rows[part], request.cols[part], changed)
-            known = np.flatnonzero(self._answerable(pairs, start))
+            ends = request.rows[part], request.cols[part]
+            pairs, undefined = self.fit.model.pairs_where_defined(*ends, changed)
+            known = np.flatnonzero(self._answerable(pairs, undefined, start))
             for first in range(0, len(known), step):
                 chosen = known[first : first + step]
                 yield start + chosen, self._columns(pairs.at(chosen), start + chosen)
 
-    def _answerable(self, pairs: PairList, start: int) -> Bools:
+    def _answerable(self, pairs: PairList, undefined: dict[str, Bools], start: int) -> Bools:
         known = np.ones(len(pairs.rows), bool)
-        for reason, hit in self.fit.unidentified(pairs).items():
-            if hit.any():
-                self.refused.setdefault(reason, []).append(start + np.flatnonzero(hit))
+        reasons = {(x, False): hit for x, hit in undefined.items()}
+        reasons |= {(x, not self.fit.sampled): y for x, y in self.fit.unidentified(pairs).items()}
+        for key, hit in reasons.items():
+            if (hit := hit & known).any():
+                self.refused.setdefault(key, []).append(start + np.flatnonzero(hit))
                 known &= ~hit
         return known
 

@@ -255,3 +255,14 @@ def test_an_old_fit_is_read_as_it_was_fitted():
         found = columns_of("z + z^2 - x + I((x > 0) + (z > 2))", legacy=True)
     assert len(caught) == 3
     np.testing.assert_array_equal(found, np.c_[z, (x > 0) | (z > 2)])
+
+
+def test_predict_answers_the_pairs_within_a_spline_and_names_the_others():
+    result = bg.fit_ml(GRAPH, formula="bs(z, df=4)")
+    pairs = TABLE[["sender", "receiver", "z"]].copy()
+    expected = bg.predict(result, pairs=pairs, draws=5, random_seed=0)["median"].to_numpy(copy=True)
+    pairs.loc[[3, 7], "z"], expected[[3, 7]] = (0.5, 4.0), np.nan
+    named = r"cannot predict 'n000 → n004', 'n000 → n008': the spline bs\(z, df=4\).*are NaN\.$"
+    with pytest.warns(bg.BetaGraphWarning, match=named):
+        found = bg.predict(result, pairs=pairs, draws=5, random_seed=0)
+    np.testing.assert_allclose(found["median"], expected)
