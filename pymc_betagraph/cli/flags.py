@@ -22,6 +22,8 @@ class Sampling:
     ----------
     prior
         Without a formula: wide ("weak", the default), or pooled over the nodes ("hierarchical").
+    priors
+        A prior in place of a default, as in "log(distance)=Normal(-1, 0.3)". It may be repeated.
     draws
         Draws per chain.
     tune
@@ -41,6 +43,7 @@ class Sampling:
     """
 
     prior: Literal["weak", "hierarchical"] | None = None
+    priors: Annotated[list[str] | None, Parameter(negative=(), json_list=False)] = None
     draws: int = 1000
     tune: int = 500
     chains: int = 4
@@ -77,7 +80,10 @@ def fit(
     *,
     example: Literal["austria", "migration2011", "cycling", "trade"] | None = None,
     formula: str | None = None,
+    family: Literal["beta", "counts", "poisson"] = "beta",
     reciprocity: Switch = False,
+    latent: int | None = None,
+    pair_effects: bool | None = None,
     errors: Literal["model", "robust"] | None = None,
     ml_only: Switch = False,
     format: Format = "table",
@@ -102,8 +108,15 @@ def fit(
     formula
         Fit the gravity model with these terms, such as "log(distance) + border", or "1" for none.
         They are columns of the edge list, of --pairs or of --nodes.
+    family
+        How a flow varies: "beta" for shares, "counts" for whole numbers with zeros, or "poisson"
+        for the Poisson pseudo-likelihood, which needs --ml-only.
     reciprocity
         With a formula, let the two directions of a pair correlate.
+    latent
+        Give each node a position in this many dimensions, for what no covariate explains.
+    pair_effects
+        With --period, give each pair an effect of its own. That is the default.
     errors
         ML's standard errors. Robust ones are clustered by pair, and the default with a formula.
     ml_only
@@ -140,7 +153,9 @@ def fit(
     from pymc_betagraph.cli.job import Job
 
     job = Job(ml_only, format, out, seed, prob, check, read.get("progress", True))
-    model = {"formula": formula, "reciprocity": reciprocity, "errors": errors}
+    model = {"formula": formula, "family": family, "reciprocity": reciprocity, "errors": errors}
+    terms = {"latent": latent, "pair_effects": pair_effects}
+    used |= {name: value for name, value in terms.items() if value is not None}
     job.run(file, example, read, used | model | {"correct_bias": correct_bias})
 
 

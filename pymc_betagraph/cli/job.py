@@ -13,9 +13,10 @@ import pandas as pd
 
 import pymc_betagraph as bg
 from pymc_betagraph.cli.console import Voice, speaking
+from pymc_betagraph.cli.priors import priors_from
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import describe_size
-from pymc_betagraph.ml.fitting import reading_options
+from pymc_betagraph.ml.fitting import checked_formula, reading_options
 from pymc_betagraph.output import is_writable, whole_file, writable_file
 from pymc_betagraph.progress import step
 from pymc_betagraph.results.ml import check_prob
@@ -45,7 +46,9 @@ class Job:
         """Do the whole job."""
         check_prob(self.prob)
         self._check_folder()
-        reading = reading_options(file, fitting["formula"], reading)
+        asked = reading | fitting
+        formula = checked_formula(file, fitting["formula"], asked, sampled=not self.ml_only)
+        reading = reading_options(file, formula, reading, fitting["family"])
         with speaking(self.progress) as voice:
             graph = bg.load_example(example) if example else bg.read_graph(file, **reading)
             voice.say(f"Read {describe_size(graph)}.", *graph.notes)
@@ -83,6 +86,7 @@ class Job:
         voice.say("Sampling.")
         with step("Loading PyMC"):
             fit = bg.fit
+            options = options | {"priors": priors_from(options.get("priors", []))}
         with redirect_stdout(sys.stderr):  # PyMC draws its progress bars on standard output
             result = fit(graph, random_seed=self.seed, progressbar=self.progress, **options)
         with step("Summarising the draws"):

@@ -49,6 +49,8 @@ def fit(
     formula: str | None = None,
     family: FamilyName = "beta",
     reciprocity: bool = False,
+    latent: int | None = None,
+    pair_effects: bool | None = None,
     errors: Errors | None = None,
     prior: Literal["weak", "hierarchical"] | None = None,
     priors: Mapping[str, Any] | None = None,
@@ -70,10 +72,13 @@ def fit(
     Parameters
     ----------
     data : Graph, Statistics, anything that `as_graph` takes, or a pymc.Model
-        A model must have one observed `BetaGraph`. The default is the model of the enclosing
-        `with` block.
-    formula, family, reciprocity, errors
+        A model must have one observed `BetaGraph` or `BetaCounts`. The default is the model of
+        the enclosing `with` block.
+    formula, family, reciprocity, pair_effects, errors
         As in `fit_ml`. A formula chooses the gravity model. "poisson" has no posterior.
+    latent : int, optional
+        Give each node a position in this many dimensions, for structure that no covariate
+        explains. It implies ``formula="1"``.
     prior : {"weak", "hierarchical"}, default "weak"
         Without a formula, "weak" is log-normal with sigma 5 about the single beta distribution that
         best fits all edges. "hierarchical" pools ln a and ln b, and lets them correlate.
@@ -95,7 +100,7 @@ def fit(
         Compare the posterior with the bias-corrected ML estimate.
     progressbar : bool
     **options
-        Passed to `as_graph`.
+        Passed to `as_graph`. Among them, `period` makes the table a panel.
 
     Returns
     -------
@@ -121,6 +126,8 @@ def fit(
     rng, data = _generator(random_seed), _model_in_context() if data is None else data
     of_ml: dict[str, Any] = {"errors": errors, "correct_bias": correct_bias}
     chosen: dict[str, Any] = {"formula": formula, "family": family, "reciprocity": reciprocity}
+    terms = {"latent": latent, "pair_effects": pair_effects}
+    chosen |= {name: value for name, value in terms.items() if value is not None}
     chosen |= {"prior": prior, "priors": priors, **options}
     with interruptible(), showing(progressbar):
         with without_full_collections():
