@@ -50,7 +50,7 @@ class Design:
         for term in two_sided.tolist():
             self.node_parts[term], self._constants[term] = whole.node_part(term)
             self.absorbed[term], terms[1 + term] = True, 0.0
-        ends = (weights == 1).astype(np.int64) - (weights == 0)
+        ends = ((weights == 1) & (not graph.own_units)).astype(np.int64) - (weights == 0)
         changed = len(two_sided) or ends.any()
         self.structure = Structure(self.edges, self.shape, ends, everything) if changed else whole
 

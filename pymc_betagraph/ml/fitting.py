@@ -97,7 +97,13 @@ def estimate(
                 f"{name} is for the paper's model. Leave out either it or the formula."
             )
     return fit_gravity(
-        graph, formula, reciprocity=bool(reciprocity), errors=errors, tol=tol, max_iter=max_iter
+        graph,
+        formula,
+        family=family,
+        reciprocity=bool(reciprocity),
+        errors=errors,
+        tol=tol,
+        max_iter=max_iter,
     )
 
 

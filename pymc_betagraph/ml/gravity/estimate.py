@@ -13,7 +13,7 @@ from pymc_betagraph.design.formula import Formula
 from pymc_betagraph.design.matrix import Design
 from pymc_betagraph.design.pairs import PairList
 from pymc_betagraph.design.structure import Structure
-from pymc_betagraph.graph.graph import Graph, edge_list
+from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.graph.reverse import reverse_edges
 from pymc_betagraph.ml.estimate import Convergence, Estimate, Run, Stored
 from pymc_betagraph.ml.gravity import newton, notices
@@ -22,8 +22,8 @@ from pymc_betagraph.ml.gravity.uncertainty import Covariance, Uncertainty
 from pymc_betagraph.ml.reciprocity import Correlation, correlation
 from pymc_betagraph.ml.sandwich import pair_clusters
 from pymc_betagraph.models.draws import Draws, Joint
+from pymc_betagraph.models.families.base import Family, Seen
 from pymc_betagraph.models.families.beta.distribution import ENDLESS
-from pymc_betagraph.models.families.beta.tails import Observations, observations
 from pymc_betagraph.models.spec import Model
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 
@@ -51,7 +51,7 @@ class GravityEstimate(Estimate):
         point = self.maximum
         effects = _reported(self.design.structure, point)
         slopes = point.slopes / self._scale
-        shapes = np.where(point.finite, np.exp(point.logs), np.inf)
+        shapes = newton.shapes_of(self.model.family, point)
         return self._table(effects, slopes, shapes, self._rho.value if self._rho else np.nan)
 
     @property
@@ -84,15 +84,15 @@ class GravityEstimate(Estimate):
         return found
 
     def log_likelihood(self) -> float:
-        seen, structure = self.seen, self.design.structure
-        measured = structure.used & ~(seen.below | seen.above)
-        return self._uncertainty.loglik - float((seen.log_w + seen.log_rest)[measured].sum())
+        used = self.seen.at(self.design.structure.used)
+        return self._uncertainty.loglik + self.model.family.constant(used)
 
     def _standard_errors(self, kind: str) -> Floats:
         effects, shared = map(np.sqrt, self._covariance(kind).variances())
-        k, finite = len(self._scale), self.maximum.finite
-        shapes = np.full(2, np.nan)
-        shapes[finite] = shared[k:] * np.exp(self.maximum.logs[finite])
+        k, back = len(self._scale), newton.from_axes(self.model.family)[:, self.maximum.finite]
+        sd = np.sqrt((back @ self._covariance(kind).shared[k:, k:] @ back.T).diagonal())
+        shapes = newton.shapes_of(self.model.family, self.maximum)
+        shapes = sd * np.where(np.isinf(shapes), np.nan, shapes)
         rho = self._rho.errors[kind] if self._rho else np.nan
         return self._table(effects, shared[:k] / self._scale, shapes, rho)
 
@@ -107,24 +107,27 @@ class GravityEstimate(Estimate):
         spent = (structure.nodes.active.sum() + k) / len(structure.rows)
         inverse = np.tile(np.exp(-point.logs) / max(1 - spent, 0.5), (count, 1))
         # 1/b is nearly normal where ln b is not. The smaller shape is well away from infinity.
-        errors = np.zeros((count, 2))
+        errors = np.zeros(inverse.shape)
         errors[:, point.finite] = shared[:, k:]
-        smaller = np.arange(2) == point.logs.argmin()
+        smaller = np.arange(len(point.logs)) == np.append(point.logs, np.inf).argmin()
         inverse *= np.where(smaller, np.exp(-np.clip(errors, -3, 3)), 1 - errors)
         rho = self._rho.draws(self.errors, count, rng) if self._rho else None
-        shapes = 1 / np.maximum(inverse, 1 / ENDLESS)
+        logs = -np.log(np.maximum(inverse, 1 / ENDLESS))
+        shapes = np.exp(logs @ newton.from_axes(self.model.family).T)
         effects += _reported(structure, point)
         return _as_draws(self.model, structure, effects, point.slopes + shared[:, :k], shapes, rho)
 
     def refit(self, seen: Any, used: Bools, tol: float) -> Joint:
-        design, ends = self.design, _ends(seen)
+        design, ends = self.design, seen.ends
         structure = design.structure
-        if not (used.all() and structure.used.all()) or any(self.graph.limits):
+        if not (used.all() and structure.used.all()) or any(self.graph.limits) or ends.any():
             if not (used & (ends == 0)).any():
                 whole = self.point().joint(design.edges)
                 return whole._replace(marginal=whole.marginal.blanked(np.ones(len(used), bool)))
             structure = Structure(design.edges, design.shape, ends, used)
-        point, status, _ = newton.solve(problem_of(structure, seen), tol, _REFIT_STEPS)
+        point, status, _ = newton.solve(
+            problem_of(structure, self.model.family, seen), tol, _REFIT_STEPS
+        )
         draws = _point_draws(self.model, structure, point, None)
         unknown = (used & ~structure.used) | (status != newton.CONVERGED)
         marginal = draws.marginal(design.edges).blanked(unknown)
@@ -136,7 +139,7 @@ class GravityEstimate(Estimate):
 
     def convergence(self, tol: float, max_iter: int) -> Convergence:
         gains: list[float] = []
-        problem = problem_of(self.design.structure, self.seen)
+        problem = problem_of(self.design.structure, self.model.family, self.seen)
         _, status, steps = newton.solve(problem, tol, max_iter, gains)
         run = Run(np.array(gains), steps, status == newton.CONVERGED)
         return Convergence("Promised gain in log-likelihood", {"accelerated": run})
@@ -145,7 +148,7 @@ class GravityEstimate(Estimate):
         structure = self.design.structure
         # Lay out each working parameter's number like the table, to see which one this row is.
         size, k = len(structure.nodes.active) + 1, len(self._scale)
-        shapes = size + k - 1 + np.cumsum(self.maximum.finite)
+        shapes = size + k - 1 + np.cumsum(np.resize(self.maximum.finite, 2))
         numbers = self._table(np.arange(size), size + np.arange(k), shapes, np.nan)
         unit = np.eye(1, size + k + self.maximum.finite.sum(), int(numbers[row]))[0]
         unit[size : size + k] /= self._scale
@@ -154,7 +157,7 @@ class GravityEstimate(Estimate):
         return values
 
     def notices(self) -> list[str]:
-        return notices.ml_notices(self.design, self.maximum)
+        return notices.ml_notices(self.design, self.maximum if self.family == "beta" else None)
 
     def explain_gap(self, centres: Floats) -> str:
         return notices.explain_gap(self.design.names, self.values, self.standard_errors(), centres)
@@ -172,7 +175,7 @@ class GravityEstimate(Estimate):
         design = Design(graph, Formula(settings["formula"]))
         structure, n = design.structure, design.shape[0]
         slopes, effects, logs = (arrays[f"ml_{x}"] for x in ("slopes", "effects", "log_shapes"))
-        shapes = (len(structure.x),), (sum(design.shape) + 1,), (2,)
+        shapes = (len(structure.x),), (sum(design.shape) + 1,), logs.shape[:1]
         if (slopes.shape, effects.shape, logs.shape) != shapes:
             raise ValueError("the estimate does not match the formula's terms")
         design.names = pd.Index(record["terms"], dtype=str)
@@ -182,9 +185,9 @@ class GravityEstimate(Estimate):
         return cls(graph=graph, design=design, maximum=point, **settings)
 
     @cached_property
-    def seen(self) -> Observations:
+    def seen(self) -> Seen:
         """The graph's observations."""
-        return observations(edge_list(self.graph, "A formula").weights, self.graph.limits)
+        return self.model.seen("A formula")
 
     @property
     def _scale(self) -> Floats:
@@ -201,7 +204,9 @@ class GravityEstimate(Estimate):
 
     @cached_property
     def _uncertainty(self) -> Uncertainty:
-        return Uncertainty(problem_of(self.design.structure, self.seen), self.maximum)
+        return Uncertainty(
+            problem_of(self.design.structure, self.model.family, self.seen), self.maximum
+        )
 
     def _covariance(self, kind: str) -> Covariance:
         if kind == "model":
@@ -219,14 +224,10 @@ class GravityEstimate(Estimate):
         return np.concatenate([effects[-1:], coefficients, *rest])
 
 
-def problem_of(structure: Structure, seen: Observations) -> Problem:
+def problem_of(structure: Structure, family: Family, seen: Seen) -> Problem:
     """The observations on the edges that the structure uses."""
     used = slice(None) if structure.used.all() else structure.used
-    return Problem(structure, (seen.log_w - seen.log_rest)[used], _ends(seen)[used])
-
-
-def _ends(seen: Observations) -> Ints:
-    return seen.above.astype(np.int64) - seen.below
+    return Problem(structure, family, seen.at(used))
 
 
 def _reported(structure: Structure, point: Point) -> Floats:
@@ -237,7 +238,11 @@ def _reported(structure: Structure, point: Point) -> Floats:
 
 
 def _point_draws(model: Model, structure: Structure, point: Point, rho: Floats | None) -> Draws:
-    arrays = _reported(structure, point), point.slopes, np.exp(point.logs)
+    arrays = (
+        _reported(structure, point),
+        point.slopes,
+        np.exp(newton.from_axes(model.family) @ point.logs),
+    )
     return _as_draws(model, structure, arrays[0][None], arrays[1][None], arrays[2][None], rho)
 
 

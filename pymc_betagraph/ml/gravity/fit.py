@@ -13,11 +13,18 @@ from pymc_betagraph.graph.reverse import reverse_edges
 from pymc_betagraph.ml.gravity import newton
 from pymc_betagraph.ml.gravity.estimate import GravityEstimate, problem_of
 from pymc_betagraph.ml.reciprocity import FEWEST_PAIRS
-from pymc_betagraph.models.families.beta.tails import observations
+from pymc_betagraph.models.families.base import family_named
 
 
 def fit_gravity(
-    graph: Graph, formula: str, *, reciprocity: bool, errors: str | None, tol: float, max_iter: int
+    graph: Graph,
+    formula: str,
+    *,
+    family: str,
+    reciprocity: bool,
+    errors: str | None,
+    tol: float,
+    max_iter: int,
 ) -> GravityEstimate:
     """The ML estimate of the coefficients, the node effects, and one a and one b."""
     weights = edge_list(graph, "A formula").weights
@@ -26,10 +33,16 @@ def fit_gravity(
             f"Reciprocity needs {FEWEST_PAIRS} or more pairs that have a flow both ways, and this "
             f"graph has {mutual}. Leave it out."
         )
-    if not graph.statistics.edges.n_edges:
-        raise NoEstimateError("Every edge is censored, so nothing has an ML estimate.")
-    design, seen = Design(graph, Formula(formula)), observations(weights, graph.limits)
-    point, status, steps = newton.solve(problem_of(design.structure, seen), tol, max_iter)
+    if not (graph.statistics.edges.n_edges and weights.any()):
+        state = "zero" if graph.own_units else "censored"
+        raise NoEstimateError(f"Every edge is {state}, so nothing has an ML estimate.")
+    design, seen = (
+        Design(graph, Formula(formula)),
+        family_named(family).observations(weights, graph),
+    )
+    point, status, steps = newton.solve(
+        problem_of(design.structure, family_named(family), seen), tol, max_iter
+    )
     if status == newton.UNBOUNDED:
         raise NoEstimateError(
             f"There is no ML estimate in this graph of {describe_size(graph)}: the terms and the "
@@ -37,7 +50,7 @@ def fit_gravity(
             "that vary, or use fewer terms."
         )
     if status == newton.OUT_OF_STEPS:
-        a, b = np.exp(point.logs)
+        a, b = newton.shapes_of(family_named(family), point)
         raise ConvergenceError(
             f"The solver did not reach its tolerance in {steps:,} steps. Raise max_iter, loosen "
             "tol, or use fewer terms. The last a and b are on this error, as .a and .b.",
@@ -50,6 +63,7 @@ def fit_gravity(
         design=design,
         maximum=point,
         formula=formula,
+        family=family,
         reciprocity=reciprocity,
         errors=errors or "robust",
         iterations=steps,

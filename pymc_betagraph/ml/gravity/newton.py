@@ -12,19 +12,14 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_betagraph.design.structure import Structure
-from pymc_betagraph.models.families.base import Derivatives
-from pymc_betagraph.models.families.beta.derivatives import edge_derivatives
+from pymc_betagraph.models.families.base import Derivatives, Family, Seen, family_named
 from pymc_betagraph.models.families.beta.distribution import ENDLESS
-from pymc_betagraph.numerics.jit import Bools, Floats, Ints
+from pymc_betagraph.numerics.jit import Bools, Floats
 from pymc_betagraph.numerics.twoway import TwoWay
 
 CONVERGED, UNBOUNDED, OUT_OF_STEPS = range(3)
 # So many edges at a time stay in the processor's cache.
 _CHUNK = 2**14
-# A shape this many times its start, and 1, is taken as infinite. Rounding hides the difference.
-_LARGEST = 1e4
-# Residuals of the log-odds with less variance than this are an exact fit.
-_EXACT = 1e-16
 _LONGEST_STEP, _HALVINGS = 4.0, 30
 
 
@@ -53,29 +48,39 @@ class Curvature(NamedTuple):
 
 
 class Problem(NamedTuple):
-    """The log-odds of the structure's edges, and at which end each is censored."""
+    """A family, and what is seen of the structure's edges."""
 
     structure: Structure
-    odds: Floats
-    ends: Ints
+    family: Family
+    seen: Seen
 
-    def terms(self, point: Point) -> Iterator[tuple[slice, Derivatives]]:
-        """The edges' terms, a chunk at a time."""
+    def predictor(self, point: Point, part: slice = slice(None)) -> Floats:
+        """η."""
         s = self.structure
         senders, receivers = np.split(point.effects, [s.nodes.n])
-        for start in range(0, len(self.odds), _CHUNK):
+        return point.slopes @ s.x[:, part] + senders[s.rows[part]] + receivers[s.cols[part]]
+
+    def terms(self, point: Point) -> Iterator[tuple[slice, Derivatives]]:
+        """The edges' terms, a chunk at a time. Those of the shapes are by the family's axes."""
+        back = from_axes(self.family)
+        logs, free = back @ point.logs, (back[:, point.finite] != 0).any(1)
+        for start in range(0, len(self.structure.rows), _CHUNK):
             part = slice(start, start + _CHUNK)
-            eta = point.slopes @ s.x[:, part] + senders[s.rows[part]] + receivers[s.cols[part]]
-            yield (
-                part,
-                edge_derivatives(self.odds[part] - eta, self.ends[part], point.logs, point.finite),
+            terms = self.family.derivatives(
+                self.seen.at(part), self.predictor(point, part), logs, free
             )
+            if back.size:
+                shapes = np.kron(back, back).T[[0, 1, 3]] @ terms.shapes[[0, 1, 1, 2]]
+                terms = terms._replace(
+                    scores=back.T @ terms.scores, cross=back.T @ terms.cross, shapes=shapes
+                )
+            yield part, terms._replace(weight=np.maximum(terms.weight, 1e-12))
 
     def curvature(self, point: Point) -> Curvature:
         """Add up the terms."""
-        s, k = self.structure, len(point.slopes)
-        by_node, weights = np.zeros((k + 4, len(point.effects))), np.empty(len(self.odds))
-        loglik, score, shared = 0.0, np.zeros(k + 2), np.zeros((k + 2, k + 2))
+        s, k, size = self.structure, len(point.slopes), len(point.slopes) + len(point.logs)
+        by_node, weights = np.zeros((size + 2, len(point.effects))), np.empty(len(s.rows))
+        loglik, score, shared = 0.0, np.zeros(size), np.zeros((size, size))
         for part, terms in self.terms(point):
             x, weights[part] = s.x[:, part], terms.weight
             values = np.vstack([terms.slope, terms.weight, x * terms.weight, terms.cross])
@@ -83,47 +88,72 @@ class Problem(NamedTuple):
             loglik += terms.value.sum()
             score += np.append(x @ terms.slope, terms.scores.sum(1))
             shared[:k] += x @ values[2:].T
-            shared[k:, k:] += terms.shapes.sum(1)[[[0, 1], [1, 2]]]
+            if size > k:
+                shared[k:, k:] += terms.shapes.sum(1)[[[0, 1], [1, 2]]]
         shared[k:, :k] = shared[:k, k:].T
         nodes = s.nodes.system(s.rows, s.cols, weights, by_node[1])
         return Curvature(loglik, by_node[0], score, nodes, by_node[2:].T, shared)
 
 
+def from_axes(family: Family) -> Floats:
+    """The matrix that turns a point's `logs` into ln a and ln b."""
+    return np.linalg.inv(family.shape_axes) if family.shape_axes else np.zeros((2, 0))
+
+
+def shapes_of(family: Family, point: Point) -> Floats:
+    """a and b."""
+    back = from_axes(family)
+    return np.where(back[:, ~point.finite].any(1), np.inf, np.exp(back @ point.logs))
+
+
 def solve(
     problem: Problem, tol: float, max_iter: int, gains: list[float] | None = None
 ) -> tuple[Point, int, int]:
-    """The last iterate, its status and the steps taken. `gains` collects what each promised."""
-    slopes, effects, residuals = problem.structure.least_squares(problem.odds)
-    variance = float(np.mean(residuals**2))
-    # About where the variance of the log-odds, 2 ψ′(a), is that of the residuals.
-    start = (1 + np.sqrt(1 + variance)) / max(variance, _EXACT)
-    point = Point(slopes, effects, np.log([start, start]))
-    if variance < _EXACT:
-        return point, UNBOUNDED, 0
-    bound = np.log(min(_LARGEST * max(start, 1.0), ENDLESS / 10))
+    """The best last iterate, its status and its steps. `gains` collects what each promised."""
+    family, seen = problem.family, problem.seen
+    first = Point(*problem.structure.least_squares(seen.response)[:2], np.zeros(0))
+    if family.pilot:
+        pilot = family_named(family.pilot)
+        flows = np.where(seen.ends == 0, np.exp(seen.response), 0.0)
+        rough = Problem(problem.structure, pilot, pilot.observations(flows, None))
+        first = solve(rough, 1e-3, 30)[0]
+    best, highest = (first._replace(logs=np.zeros(2)), UNBOUNDED, 0), -np.inf
+    for logs, largest in family.shape_starts(seen, problem.predictor(first)):
+        start = first._replace(logs=np.reshape(family.shape_axes, (-1, 2)) @ logs)
+        promised: list[float] = []
+        *run, loglik = _climb(problem, start, largest, tol, max_iter, promised)
+        if loglik > highest:
+            best, highest = tuple(run), loglik
+            if gains is not None:
+                gains[:] = promised
+    return best
+
+
+def _climb(
+    problem: Problem, point: Point, bound: Floats, tol: float, max_iter: int, gains: list[float]
+) -> tuple[Point, int, int, float]:
     here = problem.curvature(point)
     for iteration in range(1, max_iter + 1):
         step, gain = _newton_step(point, here, bound)
-        if gains is not None:
-            gains.append(gain)
+        gains.append(gain)
         if gain > tol:
             point, here, rose = _line_search(problem, point, here, step, bound)
             if rose:
                 continue
-            if gain > np.sqrt(tol):  # below that, rounding hides the rise
-                return point, OUT_OF_STEPS, iteration
+            if gain > max(np.sqrt(tol), 1e-12 * abs(here.loglik)):  # rounding hides less
+                return point, OUT_OF_STEPS, iteration, here.loglik
         point = _moved(point, step, 1.0, bound)
         at_bound = point.finite & (point.logs >= bound)
         if not at_bound.any():
-            return point, CONVERGED, iteration
+            return point, CONVERGED, iteration, here.loglik
         point = point._replace(logs=np.where(at_bound, np.log(ENDLESS), point.logs))
-        if not point.finite.any():
-            return point, UNBOUNDED, iteration
+        if not (point.finite.any() or problem.family.discrete):
+            return point, UNBOUNDED, iteration, here.loglik
         here = problem.curvature(point)
-    return point, OUT_OF_STEPS, max_iter
+    return point, OUT_OF_STEPS, max_iter, here.loglik
 
 
-def _newton_step(point: Point, here: Curvature, bound: float) -> tuple[Point, float]:
+def _newton_step(point: Point, here: Curvature, bound: Floats) -> tuple[Point, float]:
     """The step, whose shapes are the relative fall of 1/a and 1/b, and twice its promised gain."""
     k, finite = len(point.slopes), np.append(np.ones(len(point.slopes), bool), point.finite)
     solved = here.nodes.solve(np.column_stack([here.node_score, here.between * finite]), 1e-7)
@@ -143,8 +173,10 @@ def _newton_step(point: Point, here: Curvature, bound: float) -> tuple[Point, fl
     return Point(shared[:k], effects, fall), abs(float(gain))
 
 
-def _shape_step(point: Point, score: Floats, information: Floats, bound: float) -> Floats:
+def _shape_step(point: Point, score: Floats, information: Floats, bound: Floats) -> Floats:
     """The step of the profile likelihood in the shapes, within their limits."""
+    if not point.finite.any():
+        return np.zeros(len(score))
     most = np.where(point.finite, -np.expm1(np.minimum(point.logs - bound, 0.0)), 0.0)
     # Only the larger shape may go to its bound at once.
     most[point.logs.argmin()] = min(most[point.logs.argmin()], 0.6)
@@ -166,7 +198,7 @@ def _shape_step(point: Point, score: Floats, information: Floats, bound: float) 
     return fall / max(1.0, (fall / least).max())
 
 
-def _moved(point: Point, step: Point, fraction: float, bound: float) -> Point:
+def _moved(point: Point, step: Point, fraction: float, bound: Floats) -> Point:
     logs = point.logs - np.log1p(-fraction * step.logs)
     logs = np.where(point.finite & (logs > bound - 1e-6), bound, logs)
     return Point(
@@ -175,7 +207,7 @@ def _moved(point: Point, step: Point, fraction: float, bound: float) -> Point:
 
 
 def _line_search(
-    problem: Problem, point: Point, here: Curvature, step: Point, bound: float
+    problem: Problem, point: Point, here: Curvature, step: Point, bound: Floats
 ) -> tuple[Point, Curvature, bool]:
     """Halve the step until the likelihood rises, and say whether it did."""
     longest = np.abs(step.effects).max()

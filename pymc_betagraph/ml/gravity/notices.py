@@ -14,7 +14,7 @@ from pymc_betagraph.numerics.jit import Floats
 from pymc_betagraph.numerics.twoway import EXACT_NODES
 
 
-def ml_notices(design: Design, maximum: Point) -> list[str]:
+def ml_notices(design: Design, maximum: Point | None) -> list[str]:
     """What has no estimate, or an infinite one."""
     structure, graph = design.structure, design.graph
     nodes, terms = structure.nodes, design.names[1:]
@@ -42,7 +42,11 @@ def ml_notices(design: Design, maximum: Point) -> list[str]:
             "within a group."
         )
     for name, tail, odds, finite in zip(
-        "ab", ("lower", "upper"), ("inverse ", ""), maximum.finite, strict=True
+        "ab",
+        ("lower", "upper"),
+        ("inverse ", ""),
+        maximum.finite if maximum else [True] * 2,
+        strict=True,
     ):
         if not finite:
             text = (

@@ -106,7 +106,7 @@ class Uncertainty:
         for part, terms in self._problem.terms(self._point):
             result[part] = terms.weight * (result[part] + shared @ self._lever(part))
             result[part] += shared[k:] @ terms.cross[self._point.finite]
-        return np.where(self._problem.ends == 0, result, 0.0)
+        return np.where(self._problem.seen.ends == 0, result, 0.0)
 
     def _lever(self, part: slice) -> Floats:
         """How η moves with each shared parameter once the node effects have followed."""

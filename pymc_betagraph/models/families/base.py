@@ -40,6 +40,13 @@ class Derivatives(NamedTuple):
     shapes: Floats  # the information on aa, ab and bb, as three rows
 
 
+class ShapeStart(NamedTuple):
+    """Where ML starts ln a and ln b, and the log beyond which each shape axis is infinite."""
+
+    logs: Floats
+    largest: Floats
+
+
 class Seen(Protocol):
     """The weights of some edges, in the form that a family's distributions take."""
 
@@ -51,8 +58,12 @@ class Seen(Protocol):
     def censored(self) -> Bools:
         """The edges whose weight is known only to lie beyond a limit."""
 
-    def at(self, chosen: Bools | Ints) -> Self:
-        """Some of the edges."""
+    @property
+    def ends(self) -> Ints:
+        """-1 where the likelihood only rises as η falls, as for a zero, 1 as η rises, or else 0."""
+
+    def at(self, chosen: Any) -> Self:
+        """Some of the edges, by a mask, positions or a slice."""
 
     def residuals(self, tails: Tails, share: Floats | float) -> Floats:
         """The normal quantiles. A weight that spans a range of them is placed at `share` of it."""
@@ -191,6 +202,10 @@ class Family(ABC):
     discrete: ClassVar[bool] = False
     # Whether it has a model without terms, as the beta family has the paper's.
     needs_formula: ClassVar[bool] = True
+    # The combinations of ln a and ln b that ML moves. Each may be infinite at the maximum.
+    shape_axes: ClassVar[tuple[tuple[int, int], ...]] = ((1, 0), (0, 1))
+    # The family whose fit gives ML its first η. Without one, least squares of the response does.
+    pilot: ClassVar[str | None] = None
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):
@@ -252,6 +267,14 @@ class Family(ABC):
     @abstractmethod
     def derivatives(self, seen: Any, predictor: Floats, logs: Floats, free: Bools) -> Derivatives:
         """For ML, at one ln a and one ln b. Those by a shape that is not `free` mean nothing."""
+
+    def constant(self, seen: Any) -> float:
+        """What the values of `derivatives` leave out of the log-likelihood, in all."""
+        return 0.0
+
+    @abstractmethod
+    def shape_starts(self, seen: Any, predictor: Floats) -> list[ShapeStart]:
+        """ML climbs from each and keeps the best. None means that there is no maximum."""
 
     @abstractmethod
     def observe(self, graph: Graph, **parameters: Any) -> None:

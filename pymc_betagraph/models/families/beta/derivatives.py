@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import special
 
-from pymc_betagraph.models.families.base import Derivatives
-from pymc_betagraph.models.families.beta.distribution import from_log_odds, log_beta
+from pymc_betagraph.models.families.base import Derivatives, ShapeStart
+from pymc_betagraph.models.families.beta.distribution import ENDLESS, from_log_odds, log_beta
 from pymc_betagraph.models.families.beta.tails import Observations, log_tails
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 
@@ -14,6 +14,20 @@ from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 _STEP = 1e-3
 # Far in a tail the curvature underflows, and a node whose edges are all there could not move.
 _LEAST_WEIGHT = 1e-12
+# A shape this many times its start, and 1, is taken as infinite. Rounding hides the difference.
+_LARGEST = 1e4
+# Residuals of the log-odds with less variance than this are an exact fit.
+_EXACT = 1e-16
+
+
+def shape_starts(residuals: Floats) -> list[ShapeStart]:
+    """About where the variance of the log-odds, 2 ψ′(a), is that of the residuals."""
+    variance = float(np.mean(residuals**2))
+    if variance < _EXACT:
+        return []
+    start = (1 + np.sqrt(1 + variance)) / variance
+    largest = min(_LARGEST * max(start, 1.0), ENDLESS / 10)
+    return [ShapeStart(np.log([start, start]), np.log([largest, largest]))]
 
 
 def edge_derivatives(excess: Floats, ends: Ints, logs: Floats, free: Bools) -> Derivatives:

@@ -10,8 +10,14 @@ from scipy import special
 
 from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.graph.units import as_shares, zeros_notice
-from pymc_betagraph.models.families.base import Derivatives, Distribution, Family, log_mean
-from pymc_betagraph.models.families.beta.derivatives import edge_derivatives
+from pymc_betagraph.models.families.base import (
+    Derivatives,
+    Distribution,
+    Family,
+    ShapeStart,
+    log_mean,
+)
+from pymc_betagraph.models.families.beta.derivatives import edge_derivatives, shape_starts
 from pymc_betagraph.models.families.beta.distribution import BetaDistribution, from_log_odds
 from pymc_betagraph.models.families.beta.initial_values import rough_sides
 from pymc_betagraph.models.families.beta.quantiles import mixture_quantile
@@ -75,8 +81,13 @@ class Beta(Family):
     def derivatives(
         self, seen: Observations, predictor: Floats, logs: Floats, free: Bools
     ) -> Derivatives:
-        ends = seen.above.astype(np.int64) - seen.below
-        return edge_derivatives(seen.response - predictor, ends, logs, free)
+        return edge_derivatives(seen.response - predictor, seen.ends, logs, free)
+
+    def constant(self, seen: Observations) -> float:
+        return -float((seen.log_w + seen.log_rest).sum(where=~seen.censored))
+
+    def shape_starts(self, seen: Observations, predictor: Floats) -> list[ShapeStart]:
+        return shape_starts((seen.response - predictor)[~seen.censored])
 
     def observe(self, graph: Graph, **parameters: Any) -> None:
         from pymc_betagraph.distribution import BetaGraph

@@ -44,6 +44,11 @@ class Observations(NamedTuple):
         """The edges that are censored at either end."""
         return self.below | self.above
 
+    @property
+    def ends(self) -> Ints:
+        """-1 for an edge that is censored below, and 1 above."""
+        return self.above.astype(np.int64) - self.below
+
     def residuals(self, tails: Tails, share: Floats | float) -> Floats:
         """The normal quantile of each edge's lower tail.
 
