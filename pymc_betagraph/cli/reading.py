@@ -14,6 +14,7 @@ _WHERE = "Keep the rows with this value in this column, as in year=2019. It may 
 _AS_TEXT = {
     "where": (Annotated[_Repeatable, Parameter(help=_WHERE)], ()),
     **dict.fromkeys(("drop", "missing", "covariates"), (_Repeatable, ())),
+    "coordinates": (Annotated[tuple[str, str] | None, Parameter(negative=())], None),
     **dict.fromkeys(("pairs", "nodes"), (str | None, None)),
 }
 

@@ -158,6 +158,11 @@ class Design:
 
 
 def _missing(graph: Graph, name: str) -> str:
+    if name == "weight" or name == graph._column_names[2]:
+        return (
+            "which stands for the flows themselves. If it is another column, give that column "
+            "another name, such as 'mass', in its table and in the formula."
+        )
     if name in graph._unused_columns:
         return f"which was not kept when the table was read. Read it with covariates=[{name!r}]."
     if f"sender_{name}" in graph.covariates:
@@ -165,6 +170,11 @@ def _missing(graph: Graph, name: str) -> str:
     known = [*graph.covariates, *graph._unused_columns]
     nearest = get_close_matches(name, known, 1) or [x for x in known if x.lower() == name.lower()]
     hint = f"Did you mean {nearest[0]!r}? " if nearest else ""
+    if name == "distance":
+        hint += (
+            "To make it from the nodes' latitude and longitude, name their columns, as in "
+            "coordinates=('Y', 'X') (--coordinates Y X). "
+        )
     present = f"The covariates are {name_some(known, 12)}" if known else "The graph has none"
     return (
         f"which is not a covariate. {hint}{present}; they come from the edge list's columns, "

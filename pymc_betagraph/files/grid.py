@@ -86,14 +86,12 @@ class Grid:
         text = np.pad(self.text, pad, constant_values="")
         return replace(self, text=text, kinds=np.pad(self.kinds, pad), columns=np.arange(width))
 
-    def frame(self, chosen: Any, typed: int | None = None) -> pd.DataFrame:
-        """Some columns as text, by their places in the file. One may keep `typed` numbers."""
+    def frame(self, chosen: Any, typed: Sequence[int] = ()) -> pd.DataFrame:
+        """Some columns as text, by their places in the file. Some may keep `typed` numbers."""
         cells = {int(self.columns[j]): as_series(as_arrow(self.text[:, j])) for j in chosen}
-        if typed is not None and self.typed is not None:
-            numbers = self.typed[:, typed]
-            cells[int(self.columns[typed])] = np.where(
-                np.isnan(numbers), self.text[:, typed], numbers
-            )
+        for j in typed if self.typed is not None else ():
+            numbers = self.typed[:, j]  # type: ignore[index]
+            cells[int(self.columns[j])] = np.where(np.isnan(numbers), self.text[:, j], numbers)
         return pd.DataFrame(cells, self.lines, copy=False)
 
     def within(self, cells: str | None) -> Grid:
@@ -169,6 +167,11 @@ def describe_skipped(count: int, unit: str, first: str, what: str) -> str:
     if count == 1:
         return f"Skipped {first}: {what}."
     return f"Skipped {several(count, unit)}, the first being {first}: {what}."
+
+
+def describe_sheet(name: str) -> str:
+    """The note on which of several sheets was read."""
+    return f"Read the sheet {name!r}."
 
 
 def check_cells(count: int) -> None:

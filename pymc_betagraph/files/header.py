@@ -5,6 +5,8 @@ from __future__ import annotations
 from collections import Counter
 from enum import Enum, auto
 
+import numpy as np
+
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.files.grid import Grid
 from pymc_betagraph.files.layout import TITLE_ROWS
@@ -12,11 +14,14 @@ from pymc_betagraph.tables.labels import as_text, fold
 from pymc_betagraph.tables.options import COLUMN_OPTIONS, ReadOptions, flag
 from pymc_betagraph.tables.parsing.columns import names_both_ends
 from pymc_betagraph.tables.parsing.numbers import EMPTY, NUMBER, TEXT
+from pymc_betagraph.tables.parsing.period_names import is_dated
 
 # A title may look like an edge, but so many in a row are the list.
 _EDGES_IN_A_ROW = 3
 # In a shorter list, two labels that occur only once are no sign of a header.
 _TELLING_ROWS = 6
+# Censuses are ten years apart.
+_YEARS_APART = 10
 
 
 class _Row(Enum):
@@ -71,7 +76,12 @@ class _Rows:
         distinct = set(map(tuple, grid.text))
         self.counts = Counter(cell for row in distinct for cell in set(row) if cell)
         asked = {fold(as_text(getattr(options, name))) for name in COLUMN_OPTIONS}
-        self.asked = {name for name in asked if name and not name.isdecimal()}
+        # A number past the last column is a name, such as a year.
+        self.asked = {
+            name
+            for name in asked
+            if name and not (name.isdecimal() and int(name) <= grid.columns[-1] + 1)
+        }
 
     def kind(self, i: int, named: bool) -> _Row:
         """The first test that row `i` passes. `named` says that the names have been found."""
@@ -93,6 +103,7 @@ class _Rows:
     def _has_names(self, i: int, named: bool) -> bool:
         row = self.grid.text[i]
         found = self.asked <= set(map(fold, row)) if self.asked else names_both_ends(row)
+        found = found or (not named and not self._recurring(i) and self._has_years(i))
         # Nodes may be called "From" and "To".
         trusted = self._recurring(i) < 2 or (bool(self.asked) and not named)
         return self.has_header and found and trusted
@@ -111,7 +122,19 @@ class _Rows:
         return twins[0] if twins and not all(map(self._has_number, (i, twins[0]))) else None
 
     def _recurring(self, i: int) -> int:
-        return sum(self.counts[cell] > 1 for cell in set(self.grid.text[i]))
+        """How many of a row's labels come back. Beside two words, a number does so by chance."""
+        cells, words = self.grid.text[i], self.grid.kinds[i] == TEXT
+        return sum(
+            self.counts[cell] > 1 for cell in set(cells[words] if words.sum() > 1 else cells)
+        )
+
+    def _has_years(self, i: int) -> bool:
+        """Whether a row has two words, and its numbers are a run of years, as flows hardly are."""
+        numbers = self.grid.text[i, self.grid.kinds[i] == NUMBER]
+        if len(numbers) < 2 or (self.grid.kinds[i] == TEXT).sum() < 2:
+            return False
+        steps = np.diff([int(x) if x.isdecimal() and is_dated(x) else 0 for x in numbers])
+        return bool(abs(np.sign(steps).sum()) == len(steps) and np.abs(steps).max() <= _YEARS_APART)
 
     def _has_number(self, i: int) -> bool:
         return bool((self.grid.kinds[i, self.numeric] == NUMBER).any())

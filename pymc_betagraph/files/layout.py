@@ -12,6 +12,7 @@ from pymc_betagraph.tables.labels import counts_rows, fold
 from pymc_betagraph.tables.options import ReadOptions, flag
 from pymc_betagraph.tables.parsing.columns import names_both_ends
 from pymc_betagraph.tables.parsing.numbers import EMPTY, MARK, NUMBER, TEXT
+from pymc_betagraph.tables.parsing.period_names import is_dated
 from pymc_betagraph.tables.parsing.table import LABEL_COLUMNS
 
 # How far down titles may push a table's start.
@@ -88,6 +89,8 @@ def _by_shared_labels(grid: Grid, options: ReadOptions) -> Corner | None:
             shared = across & below
             if len(shared) < max(_FEWEST_SHARED, min(len(across), len(below)) / 2):
                 continue
+            if all(map(is_dated, shared)) and names_both_ends(grid.text[i]):
+                continue  # a list with a column per year, some of whose flows equal a year
             rows = [k for k in range(i + 1, len(grid)) if down[j][k] in shared]
             cols = [k for k in range(j + 1, len(row)) if row[k] in shared]
             numeric = bool((grid.kinds[i, cols] == NUMBER).all())

@@ -65,20 +65,17 @@ class _ListReader:
     def parts(self, roles: Roles) -> Iterator[pd.DataFrame]:
         """The rows that are edges, in the columns that `roles` name."""
         at = dict(zip(self.names, self.used.tolist(), strict=True))
-        read, weight = (
-            [at[k] for k in roles.read],
-            None if roles.weight is None else at[roles.weight],
-        )
+        read, weights = [at[k] for k in roles.read], [at[k] for k in roles.weights]
         ends = [at[roles.source], at[roles.target]]
         self.notes += self.skipped
         if not self.header and self.options.header is None:
             check_first_row(self.body, ends)
-        non_edges = NonEdgeRows(ends, weight, self.header, self.options, self.separator)
+        non_edges = NonEdgeRows(ends, weights, self.header, self.options, self.separator)
 
         def edges(grid: Grid, first: bool, last: bool) -> pd.DataFrame:
             grid = non_edges.remove(grid.widened(self.used[-1] + 1), first, last)
             self._check_beside(grid)
-            return grid.frame(read, typed=weight)
+            return grid.frame(read, typed=weights)
 
         yield edges(self.body, True, self.rest is None)
         for chunk in self.rest() if self.rest else ():
@@ -88,7 +85,7 @@ class _ListReader:
                 yield pd.DataFrame({j: as_series(cells[j]) for j in read}, lines, copy=False)
             else:
                 yield edges(split_cells(chunk, self.separator), False, chunk.last)
-        yield from (grid.frame(read, typed=weight) for grid in non_edges.edges_after_all())
+        yield from (grid.frame(read, typed=weights) for grid in non_edges.edges_after_all())
         self.notes += non_edges.notes()
 
     def _split_fast(self, chunk: Chunk, read: list[int]) -> dict[int, Any] | None:
@@ -146,7 +143,10 @@ def _used_columns(body: Grid, names: Any, options: ReadOptions) -> Any:
     usual = 2 * filled > len(body)
     if named.sum() >= 3:
         usual[named.argmax() + 1 :] = False  # only row numbers go without a name
-    asked = [str(x) for x in (options.source, options.target, options.weight)]
+    asked = [
+        str(x)
+        for x in (options.source, options.target, options.weight, options.reverse, options.period)
+    ]
     used = named | usual | (np.isin((body.columns + 1).astype(str), asked) & (filled > 0))
     if used.sum() < 3 and not options.count:
         used |= (body.kinds == NUMBER).any(axis=0)

@@ -67,6 +67,7 @@ def matrix_table(grid: Grid, corner: Corner, options: ReadOptions, notes: list[s
         place=lambda i, j: grid.cell(rows[i], cols[j]),
         names={int(grid.columns[j]): _column_name(grid, header, int(j)) for j in beside},
         beside=grid.rows(rows).frame(beside) if beside and not bare else None,
+        unit=grid.unit,
     )
 
 

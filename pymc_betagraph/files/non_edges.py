@@ -27,17 +27,19 @@ _SENTENCE_WORDS = 7
 
 
 class NonEdgeRows:
-    """Takes them out of one list, chunk by chunk. `ends` and `weight` are positions of columns."""
+    """Takes them out of one list, chunk by chunk. `ends` and `weights` are columns."""
 
     def __init__(
         self,
         ends: list[int],
-        weight: int | None,
+        weights: list[int],
         header: list[str],
         options: ReadOptions,
         separator: str,
     ) -> None:
-        self.ends, self.weight, self.header = ends, weight, header
+        self.ends, self.weights, self.header = ends, weights, header
+        # One column's sum is enough to tell a total by.
+        self.weight = weights[-1] if weights else None
         self.blanks_dropped = options.count and "" in options.drop
         self.numbers = NumberReader(options.decimal, separator, options.missing)
         self.known: set[str] = set()
@@ -107,7 +109,10 @@ class NonEdgeRows:
 
     def _is_full(self, grid: Grid) -> Bools:
         both = (grid.kinds[:, self.ends] != EMPTY).all(axis=1)
-        return both if self.weight is None else both & (grid.kinds[:, self.weight] == NUMBER)
+        return both if self.weight is None else both & self._has_number(grid, slice(None))
+
+    def _has_number(self, grid: Grid, rows: int | slice) -> Any:
+        return (grid.kinds[rows, self.weights] == NUMBER).any(axis=-1)
 
     def _headers(self, grid: Grid) -> Bools:
         found = np.zeros(len(grid), dtype=bool)
@@ -143,6 +148,7 @@ class NonEdgeRows:
         """
         new = [label not in self.known for label in grid.text[i, self.ends]]
         kind = EMPTY if self.weight is None else grid.kinds[i, self.weight]
+        kind = NUMBER if self._has_number(grid, i) else kind
         if kind == NUMBER and any(map(mentions_total, grid.text[i])):
             return _TOTAL
         if new[0] and grid.is_remark(i):

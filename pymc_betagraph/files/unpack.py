@@ -14,6 +14,7 @@ import zlib
 from collections.abc import Callable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, field, replace
+from functools import cached_property
 from pathlib import Path
 from typing import Any
 
@@ -46,6 +47,15 @@ class Opened:
     decoded: bool = False
     stack: ExitStack = field(default_factory=ExitStack)
     reopen: Callable[[], Opened] | None = None
+
+    @cached_property
+    def content(self) -> bytes:
+        """All of the file, which is kept, since a stream can be read only once."""
+        whole = self.whole()
+        if not isinstance(whole, Path):
+            return whole.getvalue()
+        check_unpacked(whole.stat().st_size)
+        return whole.read_bytes()
 
     def whole(self) -> Path | io.BytesIO:
         """The file in a form that can be read in any order."""

@@ -3,47 +3,65 @@
 from __future__ import annotations
 
 import io
-from pathlib import Path
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import numpy as np
 from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, SheetVisibleEnum
 
 from pymc_betagraph.errors import InputError, name_some, several
-from pymc_betagraph.files.grid import Grid, check_cells
+from pymc_betagraph.files.grid import Grid, check_cells, describe_sheet
 from pymc_betagraph.files.sheet_formats import SheetFormats, read_formats
-from pymc_betagraph.files.unpack import Opened, check_unpacked
+from pymc_betagraph.files.unpack import Opened
 from pymc_betagraph.numerics.jit import Ints
 from pymc_betagraph.tables.labels import as_text, fold, texts
 from pymc_betagraph.tables.options import flag
 from pymc_betagraph.tables.parsing.numbers import EMPTY, NUMBER
+from pymc_betagraph.tables.parsing.period_names import has_date
 
 
 def read_sheet(opened: Opened, sheet: str | None, notes: list[str], role: str = "") -> Grid:
     """The cells of the named sheet, or of the only table. One of covariates has a `role`."""
-    content = opened.whole()
-    if isinstance(content, Path):
-        check_unpacked(content.stat().st_size)
-    data = content.read_bytes() if isinstance(content, Path) else content.getvalue()
+    with _workbook(opened) as book:
+        name, grid = _only_table(book, role) if sheet is None else _named(book, as_text(sheet))
+        if len(book.sheet_names) > 1:
+            notes.append(describe_sheet(name))
     try:
-        # Given a path, calamine would go by its extension, which may be wrong.
-        with CalamineWorkbook.from_filelike(io.BytesIO(data)) as book:
-            name, grid = _only_table(book, role) if sheet is None else _named(book, as_text(sheet))
-            if len(book.sheet_names) > 1:
-                notes.append(f"Read the sheet {name!r}.")
-    except CalamineError as error:
-        raise InputError(
-            f"Cannot read the workbook: {error}. If it opens in a spreadsheet program, save it "
-            "again without a password and without cells far from the table, or as CSV."
-        ) from None
-    try:
-        shown = read_formats(data, name)
+        shown = read_formats(opened.content, name)
     except Exception:  # the values are read, so no fault of a second parser should stop them
         notes.append("Could not read the sheet's formats, such as leading zeros and hidden rows.")
         return grid
     _pad_codes(grid, shown)
     notes += _describe_hidden(grid, shown)
     return grid
+
+
+def visible_sheets(opened: Opened) -> list[str]:
+    """The names of the sheets that a user sees."""
+    with _workbook(opened) as book:
+        return _visible(book)
+
+
+@contextmanager
+def _workbook(opened: Opened) -> Iterator[Any]:
+    try:
+        # Given a path, calamine would go by its extension, which may be wrong.
+        with CalamineWorkbook.from_filelike(io.BytesIO(opened.content)) as book:
+            yield book
+    except CalamineError as error:
+        raise InputError(
+            f"Cannot read the workbook: {error}. If it opens in a spreadsheet program, save it "
+            "again without a password and without cells far from the table, or as CSV."
+        ) from None
+
+
+def _visible(book: Any) -> list[str]:
+    return [
+        sheet.name
+        for sheet in book.sheets_metadata
+        if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
+    ]
 
 
 def _pad_codes(grid: Grid, shown: SheetFormats) -> None:
@@ -93,11 +111,7 @@ def _named(book: Any, wanted: str) -> tuple[str, Grid]:
 
 
 def _only_table(book: Any, role: str) -> tuple[str, Grid]:
-    names = [
-        sheet.name
-        for sheet in book.sheets_metadata
-        if sheet.typ == SheetTypeEnum.WorkSheet and sheet.visible == SheetVisibleEnum.Visible
-    ]
+    names = _visible(book)
     if len(names) == 1:
         return names[0], _cells(book, names[0])
     found = []
@@ -113,6 +127,8 @@ def _only_table(book: Any, role: str) -> tuple[str, Grid]:
     if len(found) != 1:
         sheets = name_some(book.sheet_names, 40)
         remedy = f"Choose one of {sheets} with {flag('sheet')}."
+        if sum(map(has_date, names)) > 1:
+            remedy += f" To read one for each period, use {flag('period', 'year')}."
         if role:
             remedy = f"Save one of {sheets} on its own, or pass {role}=pandas.read_excel(...)."
         raise InputError(

@@ -49,6 +49,8 @@ def as_text(value: Any) -> str:
         return "" if np.isnan(value) else str(value).removesuffix(".0")
     if isinstance(value, datetime.datetime):
         return str(value).removesuffix(" 00:00:00")
+    if isinstance(value, datetime.timedelta):
+        return str(pd.Timedelta(value))
     if isinstance(value, bytes):
         return value.decode(errors="backslashreplace")
     return str(value)

@@ -42,6 +42,8 @@ class ReadOptions:
         An edge list's column of receivers, by name or by number from 1.
     weight
         An edge list's column of weights, by name or by number from 1.
+    reverse
+        An edge list's column with the flow back, where one row gives both directions.
     period
         Makes a panel: the column that holds each row's year or date. For a column, matrix, sheet
         or file per period, it is what to call the periods, such as "year".
@@ -65,6 +67,8 @@ class ReadOptions:
     nodes
         A table with a row per node: the label, and covariates. A column gdp gives sender_gdp and
         receiver_gdp. Latitude and longitude give distance, in km, unless there is one already.
+    coordinates
+        The columns of `nodes` with latitude and longitude, where their names do not say so.
     duplicates
         What to do with a pair that occurs again: stop ("error"), add the weights ("sum"), or
         take them as independent observations ("repeat").
@@ -103,6 +107,7 @@ class ReadOptions:
     source: str | None = None
     target: str | None = None
     weight: str | None = None
+    reverse: str | None = None
     period: str | None = None
     count: bool = False
     where: Any = None
@@ -113,6 +118,7 @@ class ReadOptions:
     covariates: tuple[str, ...] = ()
     pairs: Any = None
     nodes: Any = None
+    coordinates: tuple[str, str] | None = None
     duplicates: Literal["error", "sum", "repeat"] = "error"
     bipartite: bool = False
     layout: Literal["auto", "matrix", "edges"] = "auto"
@@ -148,12 +154,27 @@ class ReadOptions:
                 f"{flag('scale', self.scale)} cannot go with {flag('boundary', 'keep')} or a "
                 "family that takes the weights in the table's own units. Leave it out."
             )
+        if self.bipartite:
+            self.refuse("a graph with two sides, where no edge runs back", "reverse")
+        if self.coordinates is not None:
+            self._check_coordinates()
         if self.period is not None:
             self._check_period()
         if self.count:
             self.refuse(f"{flag('count', True)}, which makes the weights from the rows", *_VALUES)
         if self.count and self.duplicates == "repeat":
             self.refuse(f"{flag('count', True)}, which adds up a pair's rows", "duplicates")
+
+    def _check_coordinates(self) -> None:
+        if len(names := _as_tuple(self.coordinates)) != 2 or names[0] == names[1]:
+            raise InputError(
+                f"{flag('coordinates')} takes two columns of nodes, latitude first, as in "
+                "coordinates=('Y', 'X') (--coordinates Y X)."
+            )
+        if self.nodes is None:
+            raise InputError(
+                f"{flag('coordinates')} names columns of {flag('nodes')}. Give that too."
+            )
 
     def _check_period(self) -> None:
         if (
@@ -224,6 +245,7 @@ class Keywords(TypedDict, total=False):
     source: str | None
     target: str | None
     weight: str | None
+    reverse: str | None
     period: str | None
     count: bool
     where: Mapping[str, Any] | None
@@ -234,6 +256,7 @@ class Keywords(TypedDict, total=False):
     covariates: Iterable[str] | str | None
     pairs: Any
     nodes: Any
+    coordinates: tuple[str, str] | None
     duplicates: Literal["error", "sum", "repeat"]
     bipartite: bool
     layout: Literal["auto", "matrix", "edges"]
@@ -249,8 +272,8 @@ class Keywords(TypedDict, total=False):
 
 
 COLUMN_OPTIONS = ("source", "target", "weight")
-LIST_OPTIONS = (*COLUMN_OPTIONS, "count", "covariates")
-_VALUES = ("weight", "missing", "negative")
+LIST_OPTIONS = (*COLUMN_OPTIONS, "reverse", "count", "covariates")
+_VALUES = ("weight", "reverse", "missing", "negative")
 TEXT_OPTIONS = ("encoding", "separator")
 FILE_OPTIONS = ("header", "sheet", "cells", *TEXT_OPTIONS)
 

@@ -72,7 +72,7 @@ OBJECTS = {
     "complex": (FLOWS * 1j, "real numbers"),
     "overflow": (FLOWS * 5e306, "overflows.*--scale"),
     "stack": (np.stack([FLOWS] * 2), "stack of 2.*--duplicates repeat"),
-    "list of frames": ([frame(), frame()], "by position, not by label"),
+    "list of frames": ([frame(), frame()], "list of DataFrames.*period=.*concat"),
     "empty frame": (pd.DataFrame(), "empty"),
     "nothing": (None, "NoneType cannot be read"),
     "path": ("flows.csv", "use read_graph"),
@@ -100,7 +100,7 @@ def test_objects(data, message):
         ({"boundary": "censor", "limit": 200}, "covers every possible weight"),
         ({"absent": "zero", "duplicates": "repeat"}, "List the zeros"),
         ({"weight": "people"}, "matches no column.*3 'flow'"),
-        ({"source": "1", "target": "origin"}, "three different columns"),
+        ({"source": "1", "target": "origin"}, "source and target must be different"),
         ({"sheet": "A"}, "does not apply to a text file"),
         ({"cells": "top"}, "not a range"),
         ({"cells": "H1:K9"}, "is empty"),
@@ -119,7 +119,7 @@ def test_an_option_without_effect_is_refused():
 
 
 def test_what_is_not_a_file(tmp_path):
-    for file, message in ((tmp_path / "no.csv", "no.csv"), (tmp_path, "Cannot"), (3, "as_graph")):
+    for file, message in ((tmp_path / "no.csv", "no.csv"), (tmp_path, "folder"), (3, "as_graph")):
         with pytest.raises(bg.InputError, match=message):
             bg.read_graph(file)
 

@@ -16,14 +16,14 @@ from pymc_betagraph.graph.graph import EdgeList, Graph
 from pymc_betagraph.graph.statistics import as_edge_set, as_labels
 from pymc_betagraph.numerics.jit import Ints
 from pymc_betagraph.progress import progress_bar
-from pymc_betagraph.tables.assembly.edge_list import listed_graph
+from pymc_betagraph.tables.assembly.observations import Observations, observed_graph
 from pymc_betagraph.tables.labels import Nodes, texts
 from pymc_betagraph.tables.options import LIST_OPTIONS, ReadOptions, flag
 from pymc_betagraph.tables.parsing.missing import for_sums
 from pymc_betagraph.tables.parsing.table import Matrix
 from pymc_betagraph.tables.reduction.blocks import Block
 from pymc_betagraph.tables.reduction.context import Context
-from pymc_betagraph.tables.reduction.passes import build_graph
+from pymc_betagraph.tables.reduction.passes import build_graph, needs_weights
 from pymc_betagraph.tables.selection.axes import check_square, cut_bare_totals, match_axes
 from pymc_betagraph.tables.selection.nodes import choose_nodes
 from pymc_betagraph.tables.selection.stacked_matrices import one_matrix
@@ -34,10 +34,44 @@ BLOCK_CELLS = 2**19
 
 def matrix_graph(matrix: Matrix, options: ReadOptions, edges: Any = None) -> Graph:
     """Build a graph from a matrix of any kind. `edges` is a mask."""
-    options.refuse("a matrix", *LIST_OPTIONS)
-    matrix = matrix if matrix.chosen else one_matrix(matrix, options)
+    matrix = _single(matrix, options)
     if sparse.issparse(matrix.values):
-        return _sparse_graph(matrix, options, edges)
+        return observed_graph(_sparse_observations(matrix, options, edges), options)
+    values, context, notes = _by_node(matrix, options, edges)
+    if not isinstance(values, np.ndarray):
+        from pymc_betagraph.tables.reduction.dask_collections import array_graph
+
+        return array_graph(values, replace(context, locate=None), notes)
+    return build_graph(lambda step: map(step, _blocks(values, context)), context, notes)
+
+
+def matrix_observations(matrix: Matrix, options: ReadOptions, edges: Any = None) -> Observations:
+    """Every cell of one matrix of a panel."""
+    matrix = _single(matrix, options)
+    if sparse.issparse(matrix.values):
+        return _sparse_observations(matrix, options, edges)
+    if not isinstance(matrix.values, np.ndarray) or matrix.values.size > limits.KEPT_EDGES:
+        raise needs_weights("A panel")
+    if matrix.values.ndim > 2:
+        raise InputError("This is a stack of matrices. Give one matrix for each period.")
+    values, context, notes = _by_node(matrix, options, edges)
+    rows, cols = np.divmod(np.arange(values.size), values.shape[1])
+    return Observations(
+        listed=EdgeList(rows, cols, _unmasked(values).flatten()),
+        senders=context.senders,
+        receivers=context.receivers,
+        notes=notes,
+        place=lambda k: context.locate(rows[k], cols[k]) if context.locate else "",
+    )
+
+
+def _single(matrix: Matrix, options: ReadOptions) -> Matrix:
+    options.refuse("a matrix", *LIST_OPTIONS)
+    return matrix if matrix.chosen else one_matrix(matrix, options)
+
+
+def _by_node(matrix: Matrix, options: ReadOptions, edges: Any) -> tuple[Any, Context, list[str]]:
+    """A dense matrix with a row for each sender and a column for each receiver, and the notes."""
     options.refuse("a matrix", "absent")
     values, place = matrix.values, matrix.place
     notes = [*matrix.notes, _describe(values.shape, options)]
@@ -66,15 +100,10 @@ def matrix_graph(matrix: Matrix, options: ReadOptions, edges: Any = None) -> Gra
         i, j = (j, i) if options.transpose else (i, j)
         return place(rows[i], cols[j]) if place else ""
 
-    if not in_memory:
-        from pymc_betagraph.tables.reduction.dask_collections import array_graph
-
-        return array_graph(values, Context(senders, receivers, options), notes)
-    context = Context(senders, receivers, options, locate)
-    return build_graph(lambda step: map(step, _blocks(values, context)), context, notes)
+    return values, Context(senders, receivers, options, locate), notes
 
 
-def _sparse_graph(matrix: Matrix, options: ReadOptions, edges: Any) -> Graph:
+def _sparse_observations(matrix: Matrix, options: ReadOptions, edges: Any) -> Observations:
     values = matrix.values
     if edges is not None:
         raise InputError("edges= masks a dense matrix. It does not apply to a sparse one.")
@@ -88,8 +117,9 @@ def _sparse_graph(matrix: Matrix, options: ReadOptions, edges: Any) -> Graph:
     stored = sparse.coo_array(values.T if options.transpose else values)
     nodes = _numbered_nodes(stored.shape, options, notes)
     listed = nodes.place(EdgeList(stored.row, stored.col, stored.data.astype(float)))
-    context = Context(nodes.senders, nodes.receivers, options)
-    return listed_graph(listed, context, notes + matrix.notes)
+    return Observations(
+        listed=listed, senders=nodes.senders, receivers=nodes.receivers, notes=notes + matrix.notes
+    )
 
 
 def _numbered_nodes(shape: tuple[int, ...], options: ReadOptions, notes: list[str]) -> Nodes:
@@ -139,8 +169,9 @@ def _check_array(values: Any, options: ReadOptions) -> None:
         raise InputError(f"The matrix has type {values.dtype}. Weights are real numbers.")
     if values.ndim == 3 and options.duplicates == "error":
         raise InputError(
-            f"This is a stack of {values.shape[0]:,} matrices. Use {flag('duplicates', 'repeat')} "
-            f"if they are independent observations, or {flag('duplicates', 'sum')} to add them."
+            f"This is a stack of {values.shape[0]:,} matrices. Use {flag('period', 'year')} "
+            f"if there is one for each period, {flag('duplicates', 'repeat')} if they are "
+            f"independent observations, or {flag('duplicates', 'sum')} to add them."
         )
 
 

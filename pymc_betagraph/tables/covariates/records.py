@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Collection
 from dataclasses import dataclass, field, replace
 from typing import Any, NamedTuple
@@ -26,6 +27,7 @@ from pymc_betagraph.tables.parsing.numbers import NumberReader, first
 
 # The position given to a DataFrame's index if that only numbers the rows.
 _INDEX = -1
+_KEY = re.compile(r"(?i)(^|[ _.])(id|code|node|label|zone|key)$")
 
 
 class PairList(NamedTuple):
@@ -97,8 +99,12 @@ class Records:
         for sender, receiver in (graph._column_names[:2], ("sender", "receiver")):
             if sender and receiver and {fold(sender), fold(receiver)} <= folded.keys():
                 return folded[fold(sender)], folded[fold(receiver)]
-        labelled = [k for k in names if self._holds_nodes(k, graph)]
-        for among in (names, labelled):
+        labelled = [k for k in names if self._share_of_nodes(k, graph)]
+        plain = [k for k in labelled if not names[k].startswith(("sender_", "receiver_"))]
+        # A column that the graph knows as a covariate, such as sender_gdp, is no end.
+        for among in (
+            [k for k in x if names[k] not in graph.covariates] for x in (names, labelled, plain)
+        ):
             sources, targets = (
                 [k for k in among if role_of(names[k]) == role] for role in ("source", "target")
             )
@@ -116,20 +122,33 @@ class Records:
         )
 
     def key(self, graph: Graph) -> int:
-        """The column with the labels: the first that has them, and not mere row numbers."""
+        """The column with the labels: the first that has all of them, or else half."""
         columns, index = [k for k in self.names if k != _INDEX], self.names.keys() & {_INDEX}
         if len(columns) > 1 and self._numbers_rows(columns[0]):
             likely = [columns[1], columns[0]]
         else:
             likely = [*columns[:1], *index] if len(columns) > 1 else [*index, *columns]
-        # Numbers in a later column may equal labels by chance.
-        others = [k for k in columns if k not in likely and not is_numeric(self.cells[k])]
+        later = [k for k in columns if k not in likely]
+        numeric = [k for k in later if is_numeric(self.cells[k])]
+        # Numbers in a later column may equal labels by chance, unless it is named like a key.
+        named = [k for k in numeric if _KEY.search(self.names[k])]
         unique = [k for k in likely if self.cells[k].is_unique]
-        found = (k for k in unique + likely + others if self._holds_nodes(k, graph, of_graph=True))
-        return next(found, columns[0] if likely[0] == _INDEX else likely[0])
+        order = [*unique, *likely, *(k for k in later if k not in numeric), *named]
+        order.sort(key=lambda k: k == _INDEX and bool(named))
+        shares = {k: self._share_of_nodes(k, graph) for k in dict.fromkeys([*order, *numeric])}
+        found = [k for k in order if shares[k] == 1] or [k for k in numeric if shares[k] == 1]
+        if len(found) > 1 and found[0] not in order:
+            raise InputError(
+                f"It is not clear which column of {self.role} holds the labels: "
+                f"{list_columns({k: self.names[k] for k in found})}. Put that one first."
+            )
+        found = found or [k for k, share in shares.items() if share >= 0.5]
+        return found[0] if found else columns[0] if likely[0] == _INDEX else likely[0]
 
-    def covariates(self, at: Any, skip: Collection[int], notes: list[str]) -> Columns:
-        """The named columns but `skip`, in the rows `at`."""
+    def covariates(
+        self, at: Any, skip: Collection[int], notes: list[str], factors: Collection[str] = ()
+    ) -> Columns:
+        """The named columns but `skip`, in the rows `at`. Those in `factors` stay as typed."""
         columns: Columns = {}
         for k, name in self.names.items():
             if k in skip or ROW_NUMBERS.fullmatch(name):
@@ -137,7 +156,7 @@ class Records:
             if name in columns:
                 raise InputError(f"{self.role} has two columns called {name!r}. Rename one.")
             cells, unit = self.cells[k].iloc[at], f"{self.role}, {self.unit}"
-            columns[name] = as_covariate(cells, name, self._numbers(), unit, notes)
+            columns[name] = as_covariate(cells, name, self._numbers(), unit, notes, name in factors)
         return columns
 
     def pair_list(self, graph: Graph) -> PairList:
@@ -155,7 +174,11 @@ class Records:
         if found:
             cells = self.cells[found[0]]
             weights = as_numbers(cells, self._numbers(), lambda k: f"{self.role}, {self.rows([k])}")
-        columns = self.covariates(slice(None), [*ends, *found], notes)
+        others = replace(
+            self, names={k: x for k, x in self.names.items() if k not in (*ends, *found)}
+        )
+        factors = [name for name, column in graph.covariates.items() if column.dtype == object]
+        columns = others._spelled_as(graph, notes).covariates(slice(None), (), notes, factors)
         return PairList(senders, receivers, weights, columns, notes)
 
     def _numbers(self) -> NumberReader:
@@ -168,12 +191,33 @@ class Records:
         start = self.cells[k].iloc[:100]
         return start.is_unique and all(map(str.isdecimal, texts(start)))
 
-    def _holds_nodes(self, k: int, graph: Graph, of_graph: bool = False) -> bool:
-        """Whether a column has some of the graph's labels or, `of_graph`, half of one side's."""
+    def _share_of_nodes(self, k: int, graph: Graph) -> float:
+        """The share of the senders or of the receivers that a column names: the larger one."""
         if self.cells[k].dtype.kind == "f" and (self.cells[k].iloc[:1000] % 1 > 0).any():
-            return False
+            return 0.0
         labels = as_labels(self.cells[k]).dictionary.to_pylist()
-        return any(
-            np.count_nonzero(find_labels(labels, nodes) >= 0) >= (len(nodes) / 2 if of_graph else 1)
+        return max(
+            len(np.setdiff1d(find_labels(labels, nodes), -1)) / len(nodes)
             for nodes in (graph.senders, graph.receivers)
         )
+
+    def _spelled_as(self, graph: Graph, notes: list[str]) -> Records:
+        """Rename the columns that differ from a covariate of `graph` only in case or spacing."""
+        names, spare = dict(self.names), {*graph.covariates, *graph._unused_columns}
+        for wanted in (name for name in graph.covariates if name not in self.names.values()):
+            alike = [
+                k for k, x in names.items() if x not in spare and _bare(x) == _bare(wanted) != ""
+            ]
+            if len(alike) > 1:
+                raise InputError(
+                    f"{self.role} has several columns that may be {wanted!r}: "
+                    f"{list_columns({k: names[k] for k in alike})}. Rename the right one."
+                )
+            for k in alike:
+                notes.append(f"Took {names[k]!r} in {self.role} to be {wanted!r}.")
+                names[k] = wanted
+        return replace(self, names=names)
+
+
+def _bare(name: str) -> str:
+    return re.sub(r"[-_.]", "", fold(name))

@@ -18,7 +18,7 @@ from pymc_betagraph.tables.covariates.records import Records
 from pymc_betagraph.tables.labels import as_text, find_labels, fold, nearest
 from pymc_betagraph.tables.options import ReadOptions, flag
 from pymc_betagraph.tables.parsing.cells import as_labels
-from pymc_betagraph.tables.parsing.columns import RESERVED, column_name
+from pymc_betagraph.tables.parsing.columns import RESERVED, column_name, find_column
 from pymc_betagraph.tables.parsing.numbers import first
 
 _LATITUDE, _LONGITUDE = ("lat", "latitude"), ("lon", "lng", "long", "longitude")
@@ -98,8 +98,14 @@ def with_nodes(graph: Graph, records: Records, options: ReadOptions) -> Graph:
     prefixes = " and ".join(f"{role}_…" for role in rows_of)
     table = "nodes" if times is None else "nodes, by period"
     notes.append(f"Took {name_some(list(columns))} from {table}, as {prefixes}.")
-    if len(rows_of) == 2 and "distance" not in graph.covariates:
-        tables = replace(tables, coordinates=_coordinates(columns, records, used))
+    if key > min(k for k in records.names if k >= 0) and records.names[key]:
+        notes.append(f"Matched nodes by its column {records.names[key]!r}.")
+    if options.coordinates and len(rows_of) < 2:
+        raise InputError(
+            f"{flag('coordinates')} needs rows for both the senders and the receivers."
+        )
+    if options.coordinates or (len(rows_of) == 2 and "distance" not in graph.covariates):
+        tables = replace(tables, coordinates=_coordinates(columns, records, used, options))
         if tables.coordinates:
             names.insert(0, "distance")
             notes.append(f"Made 'distance', in km, from {name_some(tables.coordinates)}.")
@@ -179,12 +185,20 @@ def _node_rows(
     return at
 
 
-def _coordinates(columns: Columns, records: Records, used: Ints) -> tuple[str, str] | None:
+def _coordinates(
+    columns: Columns, records: Records, used: Ints, options: ReadOptions
+) -> tuple[str, str] | None:
     """The names of latitude and longitude, if there are both."""
     lat, lon = (
         next((name for name in columns if fold(name) in names), None)
         for names in (_LATITUDE, _LONGITUDE)
     )
+    if options.coordinates:
+        names = {k: name for k, name in records.names.items() if name in columns}
+        lat, lon = (
+            names[find_column(f"{name!r} in {flag('coordinates')}", name, names)]
+            for name in map(as_text, options.coordinates)
+        )
     if lat is None or lon is None:
         return None
     for name, bound in ((lat, 90), (lon, 360)):
@@ -198,7 +212,7 @@ def _coordinates(columns: Columns, records: Records, used: Ints) -> tuple[str, s
             raise InputError(
                 f"In nodes, {name!r} is {str(values[k])!r} in {records.rows(used[[k]])}. Give "
                 f"decimal degrees, from -{bound} to {bound}, and check that latitude and "
-                "longitude are not swapped."
+                f"longitude are not swapped. For a map grid, give the distances in {flag('pairs')}."
             )
     return lat, lon
 

@@ -9,13 +9,13 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
-from pymc_betagraph.errors import InputError
-from pymc_betagraph.tables.labels import texts
+from pymc_betagraph.errors import InputError, name_some
+from pymc_betagraph.tables.labels import as_text, texts
 from pymc_betagraph.tables.objects.frames import dask_table, frame_table
 from pymc_betagraph.tables.objects.networks import network_table
 from pymc_betagraph.tables.options import ReadOptions, flag
 from pymc_betagraph.tables.parsing.cells import as_values
-from pymc_betagraph.tables.parsing.columns import role_of, where_columns
+from pymc_betagraph.tables.parsing.columns import find_column, role_of, where_columns
 from pymc_betagraph.tables.parsing.numbers import NumberReader
 from pymc_betagraph.tables.parsing.table import Matrix, Table
 from pymc_betagraph.tables.selection.axes import check_square
@@ -56,8 +56,9 @@ def is_a(data: Any, module: str, name: str) -> bool:
 def _from_array(data: Any, options: ReadOptions) -> Table:
     if isinstance(data, list | tuple) and data and all(isinstance(x, pd.DataFrame) for x in data):
         raise InputError(
-            "A list of DataFrames would be matched by position, not by label. Stack their edges "
-            f"with pandas.concat, and use {flag('duplicates', 'repeat')}."
+            f"This is a list of DataFrames. Use {flag('period', 'year')} if there is one for each "
+            "period. If they are independent observations, stack their edges with pandas.concat, "
+            f"and use {flag('duplicates', 'repeat')}."
         )
     try:
         masked = isinstance(data, list | tuple) and any(map(np.ma.isMaskedArray, data))
@@ -69,7 +70,8 @@ def _from_array(data: Any, options: ReadOptions) -> Table:
     if not array.ndim:
         raise InputError(
             f"This {type(data).__name__} cannot be read as a graph. Pass a matrix of weights or a "
-            "table with columns for the sender, the receiver and the weight."
+            "table with columns for the sender, the receiver and the weight. A dict with a table "
+            f"for each period needs {flag('period')}."
         )
     if array.dtype.names or (options.wants_edges and array.ndim == 2):
         frame = pd.DataFrame(data)
@@ -91,12 +93,22 @@ def _from_xarray(array: Any, options: ReadOptions) -> Matrix:
     if array.ndim < 2:
         return Matrix(array.data)
     notes: list[str] = []
-    dims = dict(enumerate(texts(array.dims)))
+    given, dims = array.dims, dict(enumerate(texts(array.dims)))
     for k, (dim, wanted) in _conditions(array, dims, options).items():
         chooser = RowFilter({k: wanted}, dims)
         at = np.flatnonzero(chooser.choose(pd.DataFrame({k: array.get_index(dim)})))
         notes += chooser.account("layers")
-        array = array.isel({dim: at[0] if len(at) == 1 and array.ndim > 2 else at})
+        single = len(at) == 1 and array.ndim > 2 and dims[k] != options.period
+        array = array.isel({dim: at[0] if single else at})
+    layers = None
+    if options.period is not None:
+        dim = given[find_column(flag("period", options.period), as_text(options.period), dims)]
+        if dim not in array.dims or array.ndim != 3:
+            raise InputError(
+                f"A panel has three dimensions, but this array has {name_some(array.dims)}. Choose "
+                f"from any others with {flag('where')}."
+            )
+        array, layers = array.transpose(dim, ...), array.get_index(dim).tolist()
     roles = {role_of(str(dim)): dim for dim in array.dims}
     if "source" in roles and "target" in roles and not options.transpose:
         array = array.transpose(..., roles["source"], roles["target"])
@@ -104,7 +116,7 @@ def _from_xarray(array: Any, options: ReadOptions) -> Matrix:
     labelled = rows in array.coords or cols in array.coords
     labels = texts(array.get_index(rows)), texts(array.get_index(cols))
     notes.append(f"The rows are the dimension {rows!r} and the columns are {cols!r}.")
-    return Matrix(array.data, labels if labelled else None, notes, chosen=True)
+    return Matrix(array.data, labels if labelled else None, notes, layers=layers, chosen=True)
 
 
 def _conditions(array: Any, dims: dict[int, str], options: ReadOptions) -> dict[int, Any]:

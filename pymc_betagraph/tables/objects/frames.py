@@ -116,7 +116,8 @@ def _index_is_listed(head: pd.DataFrame, options: ReadOptions) -> bool:
     name, names = as_text(head.index.name), texts(head.columns[:50])
     if name and name in names:
         return False
-    asked = [options.source, options.target, *(options.where or ()), *options.covariates]
+    asked = [options.source, options.target, options.period]
+    asked += [*(options.where or ()), *options.covariates]
     if name and fold(name) in map(fold, texts(asked)):
         return True
     if names_both_ends([name, *names]):

@@ -87,11 +87,17 @@ def as_values(cells: Any, numbers: NumberReader, place: Callable[[int], str]) ->
 
 
 def as_covariate(
-    column: pd.Series, name: str, numbers: NumberReader, unit: str, notes: list[str]
+    column: pd.Series,
+    name: str,
+    numbers: NumberReader,
+    unit: str,
+    notes: list[str],
+    is_factor: bool = False,
 ) -> Column:
     """Floats if every cell is a number or a blank, and otherwise text.
 
-    Categories and codes with leading zeros are text. The column's index numbers its rows.
+    Categories and codes with leading zeros are text, and so is text that `is_factor`, in which
+    "1.10" is not "1.1". The column's index numbers its rows.
     """
     if column.dtype.kind in "biuf":
         return column.to_numpy(float, na_value=np.nan, copy=True)
@@ -99,7 +105,7 @@ def as_covariate(
     codes, words = labels.indices.to_numpy(), pc.utf8_trim_whitespace(labels.dictionary)
     kinds = classify(words)
     coded = pc.any(pc.match_substring_regex(words, r"^0\d+$")).as_py()
-    if not (coded or isinstance(column.dtype, pd.CategoricalDtype)):
+    if not (is_factor or coded or isinstance(column.dtype, pd.CategoricalDtype)):
         spoken = pc.utf8_lower(words.filter(kinds == TEXT)).unique()
         if len(spoken) in (1, 2) and NUMBER not in kinds and {*spoken.to_pylist()} <= {*_TRUTH}:
             return np.array([_TRUTH.get(x.lower(), np.nan) for x in words.to_pylist()])[codes]

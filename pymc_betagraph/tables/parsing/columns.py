@@ -1,19 +1,18 @@
-"""Which columns of an edge list hold the senders, the receivers, the weights and the rest."""
+"""An edge list's columns: what their names say, and how to find and describe them."""
 
 from __future__ import annotations
 
 import re
 from collections import Counter
-from collections.abc import Collection, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import pandas as pd
 
 from pymc_betagraph.errors import InputError, name_some
-from pymc_betagraph.graph.covariates import Wanted
 from pymc_betagraph.tables.labels import as_text, fold, nearest
-from pymc_betagraph.tables.options import COLUMN_OPTIONS, ReadOptions, flag
-from pymc_betagraph.tables.parsing.cells import as_labels, is_numeric
+from pymc_betagraph.tables.options import ReadOptions, flag
+from pymc_betagraph.tables.parsing.cells import as_labels
 
 _WORDS = {
     "source": "source src from origin origins orig sender senders exporter start departure "
@@ -31,32 +30,52 @@ ROW_NUMBERS = re.compile(r"|Unnamed: 0|__index_level_0__")
 # The columns of `Graph.to_pandas`, which no covariate can be called.
 RESERVED = ("sender", "receiver", "weight")
 
-_LISTED = 40
+# So many columns are named in a message, and so many values are looked at to tell a column's kind.
+LISTED = 40
 
 # A table's columns by their positions in it, from 0. A column without a name has an empty one.
 Names = Mapping[int, str]
 
 
 class Roles(NamedTuple):
-    """The positions of the columns that are read. Rows that are counted have no weight."""
+    """The positions of the columns that are read. Rows that are counted have no weight.
+
+    Attributes
+    ----------
+    by_period
+        In a list with a column of weights per period, each such column's period. `weight` is then
+        the last of them, and `period` is a position that no column has.
+    reverse, twins
+        The column with the flow back. On the way back, a covariate of one end takes the values
+        of its twin, which describes the other.
+    """
 
     source: int
     target: int
     weight: int | None
     where: dict[int, tuple[Any, ...]]
     covariates: dict[str, int]
-    period: int | None = None
+    period: int | None
+    by_period: dict[int, str]
+    reverse: int | None
+    twins: dict[int, int]
+
+    @property
+    def weights(self) -> list[int]:
+        """Every column of weights."""
+        return list(self.by_period) or [k for k in (self.weight, self.reverse) if k is not None]
 
     @property
     def read(self) -> list[int]:
         """All of them, each once."""
-        single = [k for k in (self.source, self.target, self.weight, self.period) if k is not None]
-        return sorted({*single, *self.where, *self.covariates.values()})
+        period = [] if self.period is None or self.by_period else [self.period]
+        others = *self.where, *self.covariates.values(), *self.twins.values()
+        return sorted({self.source, self.target, *self.weights, *period, *others})
 
 
 def role_of(name: str) -> str | None:
     """What a column's name says that it holds: "source", "target", "weight" or nothing."""
-    words = _words(name)
+    words = words_of(name)
     roles = {_ROLES[word] for word in words if word in _ROLES}
     if len(roles) != 1 or not _ATTRIBUTES.isdisjoint(words):
         return None
@@ -69,52 +88,6 @@ def names_both_ends(names: Sequence[str]) -> bool:
     return {"source", "target"} <= set(map(role_of, names))
 
 
-def choose_columns(names: Names, head: pd.DataFrame, options: ReadOptions) -> Roles:
-    """Give each role its column: as given, else by name, else as all that is left."""
-    roles = COLUMN_OPTIONS[:2] if options.count else COLUMN_OPTIONS
-    chosen = _given_columns(names, options)
-    where = where_columns(names, options)
-    covariates = _covariate_columns(names, options)
-    period = _period_column(names, chosen.values(), options)
-    covariates = {name: k for name, k in covariates.items() if k != period}
-    free = [k for k in names if k not in (*chosen.values(), period)]
-    aside = [k for k in where if not role_of(names[k])]
-    aside += [k for k in covariates.values() if role_of(names[k]) in (None, "weight")]
-    leftmost, *others = names
-    if any(names[k] for k in others) and ROW_NUMBERS.fullmatch(names[leftmost]):
-        aside.append(leftmost)
-    for k in aside:
-        if k in free and len(chosen) + len(free) > len(roles):
-            free.remove(k)
-
-    def take(role: str, candidates: list[int]) -> None:
-        if role in roles and role not in chosen and len(candidates) == 1:
-            chosen[role] = candidates[0]
-            free.remove(candidates[0])
-
-    for role in roles:
-        named = [k for k in free if role_of(names[k]) == role]
-        if role == "weight" and len(names) > 3:
-            # In trade data, a column "flow" says "Export" or "Import".
-            named = [k for k in named if is_numeric(head[k])]
-        take(role, named)
-    for role, other in (("source", "target"), ("target", "source")):
-        if other in chosen:
-            take(role, [k for k in free if _is_twin(names[k], names[chosen[other]], role)])
-    none_spare = len(chosen) + len(free) == len(roles)
-    if "weight" not in chosen and (none_spare or {"source", "target"} <= set(chosen)):
-        take("weight", [k for k in free if is_numeric(head[k])])
-    if none_spare:
-        for role in roles:
-            take(role, free[:1])
-    if len(chosen) < len(roles):
-        raise _ask(names, head, [x for x in roles if x not in options.given], chosen, options)
-    covariates = _without_edges(covariates, chosen.values(), options)
-    return Roles(
-        chosen["source"], chosen["target"], chosen.get("weight"), where, covariates, period
-    )
-
-
 def where_columns(names: Names, options: ReadOptions) -> dict[int, tuple[Any, ...]]:
     """The values to keep, by the position of their column."""
     return {
@@ -125,7 +98,7 @@ def where_columns(names: Names, options: ReadOptions) -> dict[int, tuple[Any, ..
 
 def find_column(what: str, wanted: str, names: Names) -> int:
     """The column with this name, or else with this number. `what` starts the error message."""
-    found = _named(wanted, names)
+    found = columns_named(wanted, names)
     if len(found) == 1:
         return found[0]
     if not found and wanted.isdecimal() and int(wanted) - 1 in names:
@@ -156,6 +129,11 @@ def describe_columns(names: Names, roles: Roles, options: ReadOptions) -> str:
     weights = "one trip a row"
     if roles.weight is not None:
         weights = f"with weights in {column_name(names, roles.weight)}"
+    if roles.by_period:
+        first, *_, last = (column_name(names, k) for k in roles.by_period)
+        weights = f"with a column of weights per period, from {first} to {last}"
+    if roles.reverse is not None:
+        weights += f" and those of the way back in {column_name(names, roles.reverse)}"
     note = f"Read an edge list: edges run from {source} to {target}, {weights}."
     if roles.covariates:
         note += f" Kept {name_some(list(roles.covariates))}."
@@ -167,9 +145,9 @@ def list_columns(names: Names, head: pd.DataFrame | None = None) -> str:
     """The columns with their numbers and, given their `head`, their first values."""
     shown = [
         f"{k + 1}{f' {name!r}' if name else ''}{'' if head is None else _first_values(head[k])}"
-        for k, name in list(names.items())[:_LISTED]
+        for k, name in list(names.items())[:LISTED]
     ]
-    more = f" and {len(names) - _LISTED:,} more" if len(names) > _LISTED else ""
+    more = f" and {len(names) - LISTED:,} more" if len(names) > LISTED else ""
     return ", ".join(shown) + more
 
 
@@ -179,87 +157,23 @@ def _first_values(column: pd.Series) -> str:
     return f" ({', '.join(shown if len(shown) <= 3 else [*shown[:2], '…']) or 'blank'})"
 
 
-def _words(name: str) -> list[str]:
+def words_of(name: str) -> list[str]:
+    """The words of a name, in lower case and without any unit in brackets."""
     spaced = re.sub(r"(?<=[a-z])(?=[A-Z])|\(.*\)", " ", name)
     return re.findall(r"[^\W\d_]+", spaced.casefold())
 
 
-def _is_twin(name: str, other: str, role: str) -> bool:
-    """Whether a column is to its end what `other` is to the other end: to_code and from_code."""
-    own, others = ([word for word in _words(x) if word not in _ROLES] for x in (name, other))
-    return role_of(name) == role and role_of(other) is not None and own == others
+def qualifiers(name: str) -> list[str]:
+    """The words of a name beside those that give its role: "code" in origin_code."""
+    return [word for word in words_of(name) if word not in _ROLES]
 
 
-def _named(wanted: str, names: Names) -> list[int]:
+def columns_named(wanted: str, names: Names) -> list[int]:
+    """The columns with exactly this name, or else with it in another case or spacing."""
     exact = [k for k, name in names.items() if name == wanted]
     return exact or [k for k, name in names.items() if fold(name) == fold(wanted)]
 
 
-def _given_columns(names: Names, options: ReadOptions) -> dict[str, int]:
-    given = {r: as_text(getattr(options, r)) for r in COLUMN_OPTIONS if r in options.given}
-    numbers = [int(x) - 1 for x in given.values() if x.isdecimal() and not _named(x, names)]
-    # Numbers that fall on empty columns can only be counting the filled ones.
-    skipping = not set(numbers) <= set(names) and all(0 <= k < len(names) for k in numbers)
-    counted = dict(enumerate(names.values())) if skipping else names
-    chosen = {role: find_column(flag(role, x), x, counted) for role, x in given.items()}
-    if len(set(chosen.values())) < len(chosen):
-        raise InputError("source, target and weight must be three different columns.")
-    return {role: list(names)[k] for role, k in chosen.items()} if skipping else chosen
-
-
-def _period_column(names: Names, taken: Collection[int], options: ReadOptions) -> int | None:
-    if options.period is None:
-        return None
-    period = find_column(flag("period", options.period), as_text(options.period), names)
-    if period in taken:
-        raise InputError("period must be another column than source, target and weight.")
-    return period
-
-
-def _covariate_columns(names: Names, options: ReadOptions) -> dict[str, int]:
-    wanted = list(map(as_text, options.covariates))
-    if isinstance(options.covariates, Wanted):
-        wanted = [x for x in wanted if x in names.values() or x in options.covariates.required]
-    found = {find_column(f"The covariate {name!r}", name, names) for name in wanted}
-    return {names[k] or f"column_{k + 1}": k for k in sorted(found)}
-
-
-def _without_edges(
-    covariates: dict[str, int], taken: Iterable[int], options: ReadOptions
-) -> dict[str, int]:
-    """Refuse a covariate that is an end or the weight, or has the name of one."""
-    clashing = [name for name, k in covariates.items() if k in taken or name in RESERVED]
-    if clashing and not isinstance(options.covariates, Wanted):
-        raise InputError(
-            f"{clashing[0]!r} cannot be a covariate: it stands for the sender, the receiver or the "
-            "weight. Leave it out, or give the column another name."
-        )
-    return {name: k for name, k in covariates.items() if name not in clashing}
-
-
-def _ask(
-    names: Names,
-    head: pd.DataFrame,
-    roles: list[str],
-    chosen: Collection[str],
-    options: ReadOptions,
-) -> InputError:
-    hint = ""
-    if "weight" not in chosen and not options.count:
-        hint = f" If each row is one trip and there is no weight, use {flag('count', True)}."
-    if len(names) < 3:
-        needs = "two columns, for the sender and the receiver"
-        if not options.count:
-            needs = "three columns, for the sender, the receiver and the weight"
-        return InputError(
-            f"An edge list needs {needs}, but this table has only {list_columns(names)}.{hint}"
-        )
-    if len(names) > 3 and not options.where:
-        hint += f" If the rows are of several kinds, keep one with {flag('where')}."
-    if not any(names.values()):
-        hint += f" If this is a matrix, pick it with {flag('cells')}."
-    return InputError(
-        f"It is not clear which columns hold the edges. The columns are "
-        f"{list_columns(names, head)}. Choose by name or number with "
-        f"{', '.join(map(flag, roles))}.{hint}"
-    )
+def ends_in(name: str) -> set[str]:
+    """Which of "source" and "target" a name mentions."""
+    return {_ROLES.get(word, "") for word in words_of(name)} & {"source", "target"}

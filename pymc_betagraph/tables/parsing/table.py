@@ -2,12 +2,14 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable, Iterable, Iterator
+from contextlib import contextmanager
 from dataclasses import dataclass, field
-from typing import Any
+from typing import Any, NamedTuple
 
 import pandas as pd
 
+from pymc_betagraph.errors import InputError
 from pymc_betagraph.tables.parsing.columns import Names, Roles
 
 # The rows at the start of a list from which its header and its columns are told.
@@ -64,6 +66,10 @@ class Matrix:
         Names a cell by its position.
     names, beside
         The columns that are not nodes of the rows, such as a year, by their positions in the table.
+    unit
+        What a message calls a row of `beside`.
+    layers
+        The periods of a stack's matrices, if its first dimension has labels.
     chosen
         Whether `where` has been applied, as it is to the named dimensions of an array.
     """
@@ -74,7 +80,26 @@ class Matrix:
     place: Callable[[int, int], str] | None = None
     names: Names = field(default_factory=dict)
     beside: Any = None
+    unit: str = "row"
+    layers: list[Any] | None = None
     chosen: bool = False
 
 
 Table = Listing | Matrix
+
+
+class Layer(NamedTuple):
+    """One table of a panel, what messages call it, and its period if that is known."""
+
+    name: str
+    period: Any
+    table: Table
+
+
+@contextmanager
+def naming(name: str) -> Iterator[None]:
+    """Say in an error which of several tables it is about."""
+    try:
+        yield
+    except InputError as error:
+        raise InputError(f"In {name}: {error}") from None

@@ -20,6 +20,20 @@ from pymc_betagraph.tables.selection.totals import find_totals, totals_by_name
 Sides = tuple[Bools, Bools]
 
 
+class SharedDrop(tuple[str, ...]):
+    """`drop` for several tables, of which any one may lack a label. It notes what they have."""
+
+    def __init__(self, _: tuple[str, ...]) -> None:
+        self.seen: list[str] = []
+
+    def check(self) -> None:
+        """Raise if a label matched in none of the tables."""
+        _dropped(
+            (list(dict.fromkeys(self.seen)), []),
+            ReadOptions(drop=tuple(self), similar_labels="merge"),
+        )
+
+
 def choose_nodes(
     labels: Labels, table: Any, options: ReadOptions, *, has_totals: bool = True
 ) -> Nodes:
@@ -79,7 +93,9 @@ def _dropped(labels: Labels, options: ReadOptions) -> Sides:
     if wanted.empty:
         return np.zeros(len(labels[0]), dtype=bool), np.zeros(len(labels[1]), dtype=bool)
     down, across = (find_labels(side, wanted, options.similar_labels) for side in labels)
-    if unmatched := wanted.delete(np.setdiff1d(np.r_[down, across], -1)).tolist():
+    if isinstance(options.drop, SharedDrop):
+        options.drop.seen += labels[0] + labels[1]
+    elif unmatched := wanted.delete(np.setdiff1d(np.r_[down, across], -1)).tolist():
         raise InputError(
             f"{flag('drop', unmatched[:1])} matches no label. "
             f"{nearest(unmatched[0], labels[0] + labels[1])}"

@@ -11,6 +11,7 @@ from pymc_betagraph.tables.labels import fold
 from pymc_betagraph.tables.options import ReadOptions, flag
 from pymc_betagraph.tables.parsing.cells import as_labels, spell_out
 from pymc_betagraph.tables.parsing.columns import Names, Roles, column_name
+from pymc_betagraph.tables.parsing.period_columns import are_periods, offer_period
 from pymc_betagraph.tables.selection.where import RowFilter
 
 # So many of one sender's rows are plenty to see what tells them apart.
@@ -39,13 +40,20 @@ class RepeatedPair(InputError):
             if (size := size + len(part)) > _ENOUGH_ROWS:
                 break
         telling = _telling_columns(pd.concat(found), roles) if size else {}
-        others = (
-            f"{flag('duplicates', 'sum')} to add the weights, {flag('duplicates', 'repeat')} if "
-            f"they are independent observations, or {flag('count', True)} if each row is one trip."
+        return self.advise(options, offer_where(telling, names, options) if telling else "")
+
+    def advise(self, options: ReadOptions, offer: str = "") -> InputError:
+        """The error for the user, with an `offer` to try first."""
+        if options.reverse is not None:
+            offer = (
+                f"If the list has a row for each direction, leave out {flag('reverse')}. {offer}"
+            )
+        repeat = f"{flag('duplicates', 'repeat')} if they are independent observations, "
+        return InputError(
+            f"{self} {offer.strip() + ' Otherwise use' if offer else 'Use'} "
+            f"{flag('duplicates', 'sum')} to add the weights, {repeat * (options.period is None)}"
+            f"or {flag('count', True)} if each row is one trip."
         )
-        if not telling:
-            return InputError(f"{self} Use {others}")
-        return InputError(f"{self} {offer_where(telling, names, options)} Otherwise use {others}")
 
 
 def offer_where(telling: dict[int, list[str]], names: Names, options: ReadOptions) -> str:
@@ -55,7 +63,9 @@ def offer_where(telling: dict[int, list[str]], names: Names, options: ReadOption
     k, values = shown[0]
     given = {name: x[0] if len(x) == 1 else list(x) for name, x in (options.where or {}).items()}
     example = flag("where", given | {names[k] or str(k + 1): values[-1]})
-    return f"The rows differ in {columns}. Keep one kind, as with {example}."
+    offer = f"The rows differ in {columns}. Keep one kind, as with {example}."
+    dated = [k for k, x in telling.items() if are_periods(names[k], x) and options.period is None]
+    return f"{offer} {offer_period(names[dated[0]] or str(dated[0] + 1))}" if dated else offer
 
 
 def rows_of_sender(
@@ -71,9 +81,9 @@ def rows_of_sender(
 
 def _telling_columns(rows: pd.DataFrame, roles: Roles) -> dict[int, list[str]]:
     """The columns that vary within pairs and take few values, the most telling first."""
-    pairs = rows.groupby([roles.source, roles.target])
+    pairs = rows.groupby([k for k in (roles.source, roles.target, roles.period) if k in rows])
     most, telling = pairs.size().max(), {}
-    for k in rows.columns.difference([k for k in roles[:3] if k is not None]):
+    for k in rows.columns.difference([*roles[:2], *roles.weights]):
         within, values = pairs[k].nunique(), rows[k].unique().tolist()
         # A second measure, or an identifier, has new values for every pair.
         if within.max() > 1 and len(values) <= 2 * most and len(values) < max(len(rows), most + 1):

@@ -6,6 +6,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
 import pyarrow.compute as pc
 
 from pymc_betagraph.errors import InputError
@@ -29,7 +30,7 @@ class Batch(NamedTuple):
 
 
 class RowReader:
-    """Applies `where`, `count` and `transpose`, and reads the labels and the weights."""
+    """Applies `where`, `count` and `transpose`, and makes an edge of each weight in a row."""
 
     def __init__(self, listing: Listing, roles: Roles, options: ReadOptions) -> None:
         self.roles, self.options = roles, options
@@ -44,14 +45,23 @@ class RowReader:
         chosen = self.filter.choose(part)
         part = part if chosen.all() else part[chosen]
         ends = self._labels(part, 0), self._labels(part, 1)
-        values = np.ones(len(part))
-        if (weight := self.roles.weight) is not None:
-            cells = part[weight]
-            if cells.dtype.kind not in "biuf" and not self.options.bipartite:
-                cells = without_words(cells, _loops(*ends))
-            values = as_numbers(cells, self.numbers, lambda k: self._place(part, k, weight))
+        values = [self._weights(part, k, ends) for k in self.roles.weights] or [np.ones(len(part))]
+        if self.roles.reverse is not None:
+            ends = _one_after_another(ends), _one_after_another(ends[::-1])
+            back = part.copy(deep=False)
+            for own, twin in self.roles.twins.items():
+                back[own] = part[twin]
+            part = pd.concat([part, back])
+        elif self.roles.by_period:
+            each = np.arange(len(part)).repeat(len(values))
+            labels = np.tile(np.array(list(self.roles.by_period.values()), object), len(part))
+            ends = ends[0].take(each), ends[1].take(each)
+            part = part[list(self.roles.covariates.values())].iloc[each].copy(deep=False)
+            part[self.roles.period], values = labels, [np.column_stack(values).ravel()]
         senders, receivers = ends[::-1] if self.options.transpose else ends
-        return Batch(senders, receivers, values, part)
+        return Batch(
+            senders, receivers, values[0] if len(values) == 1 else np.concatenate(values), part
+        )
 
     def add(self, other: RowReader) -> None:
         """Take in what a copy has seen of other parts."""
@@ -69,6 +79,12 @@ class RowReader:
         if self.options.count:
             notes.append(f"Counted {self.filter.kept:,} rows, each as one trip.")
         return notes
+
+    def _weights(self, part: pd.DataFrame, column: int, ends: tuple[Any, Any]) -> Floats:
+        cells = part[column]
+        if cells.dtype.kind not in "biuf" and not self.options.bipartite:
+            cells = without_words(cells, _loops(*ends))
+        return as_numbers(cells, self.numbers, lambda k: self._place(part, k, column))
 
     def _labels(self, part: pd.DataFrame, side: int) -> Any:
         labels = as_labels(part[self.roles[side]])
@@ -89,6 +105,10 @@ class RowReader:
             return self.cell(part.index[k], column)
         ends = " → ".join(repr(as_text(part[end].iloc[k])) for end in self.roles[:2])
         return f"the edge {ends}" + (f" ({self.unit} {part.index[k]})" if self.unit else "")
+
+
+def _one_after_another(labels: tuple[Any, Any]) -> Any:
+    return pa.concat_arrays([side.dictionary_decode() for side in labels]).dictionary_encode()
 
 
 def _loops(senders: Any, receivers: Any) -> Bools:

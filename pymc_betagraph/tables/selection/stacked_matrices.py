@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable, Iterator
 from dataclasses import replace
 from typing import Any
 
@@ -9,10 +10,13 @@ import numpy as np
 import pandas as pd
 
 from pymc_betagraph.errors import InputError, name_some
+from pymc_betagraph.graph.period_labels import as_period_labels
+from pymc_betagraph.numerics.jit import Ints
+from pymc_betagraph.tables.labels import as_text
 from pymc_betagraph.tables.options import ReadOptions, flag
 from pymc_betagraph.tables.parsing.cells import as_labels, spell_out
-from pymc_betagraph.tables.parsing.columns import where_columns
-from pymc_betagraph.tables.parsing.table import Labels, Matrix
+from pymc_betagraph.tables.parsing.columns import find_column, where_columns
+from pymc_betagraph.tables.parsing.table import Labels, Layer, Matrix
 from pymc_betagraph.tables.selection.fill_down import fill_down, named_once
 from pymc_betagraph.tables.selection.repeated_pairs import offer_where
 from pymc_betagraph.tables.selection.where import RowFilter
@@ -20,35 +24,61 @@ from pymc_betagraph.tables.selection.where import RowFilter
 
 def one_matrix(matrix: Matrix, options: ReadOptions) -> Matrix:
     """Apply `where`, and refuse rows whose labels recur if a column tells them apart."""
-    if matrix.beside is None:
-        options.refuse("a matrix that has no other column", "where")
-    else:
-        once = [k for k in matrix.beside if named_once(matrix.beside[k])]
-        matrix = replace(matrix, beside=next(fill_down([matrix.beside], once)))
+    matrix = _chosen(matrix, options)
     labels = matrix.labels
-    if labels is not None and options.where:
-        matrix, labels = _choose(matrix, labels, options)
     if labels is not None and len(set(labels[0])) < len(labels[0]):
         _refuse_heading_rows(matrix.values, labels)
         _refuse_stack(matrix, labels[0], options)
     return matrix
 
 
-def _choose(matrix: Matrix, labels: Labels, options: ReadOptions) -> tuple[Matrix, Labels]:
+def matrix_layers(matrix: Matrix, options: ReadOptions) -> Iterator[Layer]:
+    """Apply `where`, and split a stack by its first dimension or by its column of periods."""
+    matrix = matrix if matrix.chosen else _chosen(matrix, options)
+    if matrix.values.ndim == 3:
+        for k, period in enumerate(matrix.layers or range(matrix.values.shape[0])):
+            name = f"the matrix {as_text(period)!r}"
+            yield Layer(name, period, replace(matrix, values=matrix.values[k]))
+        return
+    if matrix.beside is None or matrix.labels is None:
+        raise InputError(
+            f"This is one matrix, without a column for {flag('period', options.period)}. Leave "
+            "that option out, or give a matrix for each period: files, sheets, a dict or a stack."
+        )
+    k = find_column(flag("period", options.period), as_text(options.period), matrix.names)
+    cells, unit = matrix.beside[k], matrix.unit
+    periods = as_period_labels(cells, lambda at: f"{unit} {cells.index[at]}")
+    for period in periods.unique():
+        part = _rows(matrix, matrix.labels, np.flatnonzero(periods == period), [k])
+        yield Layer(f"the matrix {as_text(period)!r}", period, part)
+
+
+def _chosen(matrix: Matrix, options: ReadOptions) -> Matrix:
+    if matrix.beside is None:
+        options.refuse("a matrix that has no other column", "where")
+        return matrix
+    once = [k for k in matrix.beside if named_once(matrix.beside[k])]
+    matrix = replace(matrix, beside=next(fill_down([matrix.beside], once)))
+    if matrix.labels is None or not options.where:
+        return matrix
     chooser = RowFilter(where_columns(matrix.names, options), matrix.names)
+    chosen = _rows(
+        matrix, matrix.labels, np.flatnonzero(chooser.choose(matrix.beside)), chooser.wanted
+    )
+    return replace(chosen, notes=matrix.notes + chooser.account())
+
+
+def _rows(matrix: Matrix, labels: Labels, rows: Ints, used: Iterable[int]) -> Matrix:
+    """Some of the rows, without the columns that were `used` to choose them."""
     down, across = (np.array(side, dtype=object) for side in labels)
-    rows = np.flatnonzero(chooser.choose(matrix.beside))
-    cols = np.flatnonzero(~np.isin(across, [matrix.names[k] for k in chooser.wanted]))
-    place, labels = matrix.place, (list(down[rows]), list(across[cols]))
-    chosen = replace(
+    cols, place = np.flatnonzero(~np.isin(across, [matrix.names[k] for k in used])), matrix.place
+    return replace(
         matrix,
         values=matrix.values[np.ix_(rows, cols)],
-        labels=labels,
-        notes=matrix.notes + chooser.account(),
+        labels=(list(down[rows]), list(across[cols])),
         place=lambda i, j: place(rows[i], cols[j]) if place else "",
         beside=matrix.beside.iloc[rows],
     )
-    return chosen, labels
 
 
 def _refuse_stack(matrix: Matrix, down: list[str], options: ReadOptions) -> None:
