@@ -61,8 +61,14 @@ def simulate(a: ArrayLike, b: ArrayLike, *, edges: Any = None, random_seed: Any 
 
 def log_weights(a: ArrayLike, b: ArrayLike, rng: np.random.Generator) -> tuple[Floats, Floats]:
     """Draw ln w and ln(1 - w) for w ~ Beta(a, b), elementwise, even where w rounds to 0 or 1."""
+    odds = log_odds(a, b, rng)
+    return -np.logaddexp(0.0, -odds), -np.logaddexp(0.0, odds)
+
+
+def log_odds(a: ArrayLike, b: ArrayLike, rng: np.random.Generator) -> Floats:
+    """Draw logit w for w ~ Beta(a, b), elementwise."""
     x, y = (_log_gamma(shape, rng) for shape in np.broadcast_arrays(a, b))
-    return -np.logaddexp(0.0, y - x), -np.logaddexp(0.0, x - y)
+    return x - y
 
 
 def _log_gamma(shape: Floats, rng: np.random.Generator) -> Floats:

@@ -16,7 +16,7 @@ from pymc_betagraph.models.families.beta.distribution import (
     from_log_odds,
     log_beta,
 )
-from pymc_betagraph.models.families.beta.quantiles import mixture_quantile
+from pymc_betagraph.models.families.beta.quantiles import mixture_quantiles
 from pymc_betagraph.models.families.beta.tails import Observations, observations
 from pymc_betagraph.models.spec import Model
 
@@ -88,11 +88,42 @@ def test_an_edge_given_its_reverse_is_the_joint_over_the_reverse():
     np.testing.assert_allclose(found[0], stats.beta.logpdf(w, 2, 4) + copula)
 
 
-@pytest.mark.parametrize("prob", [1e-4, 0.025, 0.5, 0.975])
-@pytest.mark.parametrize("spread", [0.05, 1.0, 2.5])
-def test_a_mixture_has_its_quantile_where_the_mean_of_the_cdfs_says(prob, spread):
-    a, b, offset = spread * np.random.default_rng(1).standard_normal((3, 200, 30))
+@pytest.mark.parametrize("draws", [2, 33, 200])
+@pytest.mark.parametrize("rho", [None, 0.6, -0.98])
+@pytest.mark.parametrize("spread", [0.05, 0.3, 1.0, 2.5])
+def test_a_mixture_has_its_quantiles_where_the_mean_of_the_cdfs_says(spread, rho, draws):
+    rng, probs = np.random.default_rng(1), [1e-9, 1e-4, 0.025, 0.5, 0.975, 1 - 1e-9]
+    a, b, offset, other = spread * rng.standard_normal((4, draws, 30))
     a, b = np.exp(a / 2), np.exp(2 + b / 2)
-    odds = mixture_quantile(BetaDistribution(a, b, offset), prob)
-    reached = stats.beta.cdf(special.expit(odds - offset), a, b).mean(0)
-    np.testing.assert_allclose(stats.norm.ppf(reached), stats.norm.ppf(prob), atol=1e-3)
+    other += rng.standard_normal(30)
+    beta = BetaDistribution(a, b, offset)
+    t = mixture_quantiles(beta if rho is None else beta.given(other, rho), probs)[:, None] - offset
+    # Only the smaller of u and 1 - u keeps its digits. Beyond the floats, its tail is a power.
+    p, q, x = np.where(t < 0, a, b), np.where(t < 0, b, a), special.expit(-np.abs(t))
+    power = np.exp(-p * np.maximum(np.abs(t), 700) - special.betaln(p, q)) / p
+    near = np.where(np.abs(t) > 700, power, stats.beta.cdf(x, p, q))
+    z = np.where(near < 0.5, -special.ndtri(near), special.ndtri(stats.beta.sf(x, p, q)))
+    z = np.sign(t) * np.where((np.abs(t) > 700) & (near >= 0.5), -special.ndtri(near), z)
+    z = z if rho is None else (z - rho * other) / np.sqrt(1 - rho**2)
+    reached = special.ndtri(special.ndtr(z).mean(1))
+    np.testing.assert_allclose(reached - special.ndtri(probs)[:, None], 0, atol=5e-5)
+
+
+def test_a_mixture_of_narrow_and_distant_draws_has_its_quantiles_at_them():
+    offset = np.array([[-40.0, 0.0], [0.0, np.nan], [25.0, 0.0]])
+    found = mixture_quantiles(
+        BetaDistribution(*np.full((2, 3, 2), 1e6), offset), [1 / 6, 0.5, 5 / 6]
+    )
+    np.testing.assert_allclose(found, np.c_[offset[:, 0], np.full(3, np.nan)], atol=1e-7)
+
+
+@pytest.mark.parametrize(("a", "b"), [(1000.0, 1e8), (1000.0, ENDLESS), (1e-3, 2.0), (1e-4, 1e-3)])
+def test_quantiles_hold_where_scipys_do_not(a, b):
+    probs = np.array([0.025, 0.5, 0.975])
+    beta = BetaDistribution(np.full((2, 1), a), np.full((2, 1), b))
+    one = beta.at_residual(special.ndtri(probs))[0]
+    np.testing.assert_allclose(mixture_quantiles(beta, probs)[:, 0], one, rtol=1e-7)
+    with mpmath.workdps(400):
+        x = [1 / (1 + mpmath.exp(-mpmath.mpf(t))) for t in one]
+        reached = [float(mpmath.betainc(a, b, 0, end, regularized=True)) for end in x[:2]]
+    np.testing.assert_allclose(reached, probs[:2], rtol=1e-9)

@@ -2,19 +2,22 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 from scipy import special
 
-from pymc_betagraph.graph.simulate import log_weights
+from pymc_betagraph.graph.simulate import log_odds
 from pymc_betagraph.models.families.base import Marginal, Tails
-from pymc_betagraph.models.families.beta.tails import Observations, log_tails
+from pymc_betagraph.models.families.beta.tails import Observations, by_cell, log_tails
+from pymc_betagraph.numerics.incomplete import tail_values
 from pymc_betagraph.numerics.jit import Floats
+from pymc_betagraph.numerics.quantiles import log_odds_at
 
 # Stands in for an infinite a or b. The density then differs from its limit by about 1e-12.
 ENDLESS = 1e12
 # The trapezoid rule for the mean, in standard deviations of the log-odds from their mode.
 _STEPS = np.linspace(-4.5, 4.5, 91)
-_LOG_TINY = -500.0
 
 
 class BetaDistribution(Marginal):
@@ -26,6 +29,12 @@ class BetaDistribution(Marginal):
 
     def tails(self, seen: Observations) -> Tails:
         return log_tails(self.a, self.b, self.unshifted(seen))
+
+    def residuals(self, seen: Any, share: Floats | float = 0.5) -> Floats:
+        if seen.censored.any():
+            return super().residuals(seen, share)
+        odds = seen.response if self.offset is None else seen.response - self.offset
+        return by_cell(tail_values, (odds, self.a, self.b), True)[0]
 
     def log_likelihood(self, seen: Observations) -> Floats:
         u = self.unshifted(seen)
@@ -57,27 +66,11 @@ class BetaDistribution(Marginal):
         return total / mass
 
     def at_residual(self, z: Floats) -> Floats:
-        a, b, z = np.broadcast_arrays(self.a, self.b, z)
-        # Invert the smaller tail, for whichever of u and 1 - u is the smaller.
-        p, q = np.where(z < 0, a, b), np.where(z < 0, b, a)
-        tail = special.ndtr(-np.abs(z))
-        x = special.betaincinv(p, q, tail)
-        with np.errstate(divide="ignore"):
-            odds = np.log(x) - np.log1p(-x)
-            high = x > 0.999
-            odds[high] = -special.logit(special.betainccinv(q[high], p[high], tail[high]))
-        # Beyond the floats, a tail is a power of its argument.
-        far = np.abs(odds) > -_LOG_TINY
-        p, q, low = p[far], q[far], odds[far] < 0
-        near, power = np.where(low, -1, 1) * np.abs(z[far]), np.where(low, p, q)
-        odds[far] = (
-            np.sign(-near) * (special.log_ndtr(near) + np.log(power) + log_beta(p, q)) / power
-        )
-        odds = np.where(z < 0, odds, -odds)
+        (odds,) = by_cell(log_odds_at, (z, self.a, self.b))
         return odds if self.offset is None else odds + self.offset
 
     def random(self, rng: np.random.Generator) -> Floats:
-        odds = np.subtract(*log_weights(self.a, self.b, rng))
+        odds = log_odds(self.a, self.b, rng)
         return odds if self.offset is None else odds + self.offset
 
 

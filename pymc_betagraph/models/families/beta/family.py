@@ -20,7 +20,7 @@ from pymc_betagraph.models.families.base import (
 from pymc_betagraph.models.families.beta.derivatives import edge_derivatives, shape_starts
 from pymc_betagraph.models.families.beta.distribution import BetaDistribution, from_log_odds
 from pymc_betagraph.models.families.beta.initial_values import rough_sides
-from pymc_betagraph.models.families.beta.quantiles import mixture_quantile
+from pymc_betagraph.models.families.beta.quantiles import mixture_quantiles
 from pymc_betagraph.models.families.beta.tails import Observations, observations, recorded
 from pymc_betagraph.models.initial_values import Side
 from pymc_betagraph.numerics.jit import Bools, Floats
@@ -57,7 +57,7 @@ class Beta(Family):
         return BetaDistribution(a, b, offset)
 
     def quantiles(self, distribution: Distribution, probs: Sequence[float]) -> Floats:
-        return np.array([mixture_quantile(distribution, prob) for prob in probs])
+        return mixture_quantiles(distribution, probs)
 
     def summaries(self, distribution: Distribution, prob: float, graph: Graph) -> dict[str, Floats]:
         columns = super().summaries(distribution, prob, graph)

@@ -2,67 +2,121 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
+from typing import NamedTuple
+
 import numpy as np
 from scipy import special
 
-from pymc_betagraph.models.families.base import Conditional, Distribution, Marginal, log_mean
-from pymc_betagraph.models.families.beta.distribution import BetaDistribution, from_log_odds
-from pymc_betagraph.models.families.beta.tails import Observations
-from pymc_betagraph.numerics.jit import Floats
+from pymc_betagraph.models.families.base import Conditional, Distribution, Marginal
+from pymc_betagraph.models.families.beta.distribution import BetaDistribution
+from pymc_betagraph.models.families.beta.tails import as_vector
+from pymc_betagraph.numerics.jit import Floats, Ints
+from pymc_betagraph.numerics.mixture import mixture_sums
 
-# Newton's method stops with a step from this close, in normal quantiles. It squares the error.
-_CLOSE = 0.01
+# The search ends with a step from this close, in normal quantiles. That step cubes the error.
+_CLOSE = 0.02
+# A miss this small is as far as the sums can tell.
+_EXACT = 1e-7
 _MOST_STEPS = 200
 
 
-def mixture_quantile(distribution: Distribution, prob: float) -> Floats:
-    """Each pair's log-odds at this probability.
+class _Cells(NamedTuple):
+    """Arrays by pair and draw. The residual's `mean` and `sd` are empty if they are 0 and 1."""
 
-    The normal score is nearly linear in the log-odds, so Newton's method needs a step or two.
+    a: Floats
+    b: Floats
+    offset: Floats
+    mean: Floats
+    sd: Floats
+
+    @classmethod
+    def of(cls, distribution: Distribution) -> _Cells:
+        residual = []
+        if isinstance(distribution, Conditional):
+            distribution, residual = distribution.marginal, [distribution.mean, distribution.sd]
+        assert isinstance(distribution, Marginal)
+        shape, offset = distribution.a.shape, distribution.offset
+        given = distribution.a, distribution.b, 0.0 if offset is None else offset, *residual
+        arrays = [as_vector(x, shape, "F").reshape(shape[::-1]) for x in given]
+        return cls(*arrays, *[np.empty((shape[1], 0))] * (5 - len(arrays)))
+
+    def at(self, pairs: Ints) -> _Cells:
+        return _Cells(*(x[pairs] for x in self))
+
+
+def mixture_quantiles(distribution: Distribution, probs: Sequence[float]) -> Floats:
+    """The log-odds by probability and pair.
+
+    A mixture's normal score is nearly linear in the log-odds, so one step from the first guess
+    settles most pairs. All probabilities take that step together, and share each ln B(a, b).
     """
-    target = float(special.ndtri(prob))
-    odds = _first_guess(distribution, target)
-    low, high = np.full(len(odds), -np.inf), np.full(len(odds), np.inf)
-    going, part = np.arange(len(odds)), distribution
-    for _ in range(_MOST_STEPS):
-        x = odds[going]
-        seen = _exactly(x)
-        z = _normal_score(part, seen)
-        low[going], high[going] = np.where(z < target, [x, high[going]], [low[going], x])
-        log_slope = log_mean(part.log_likelihood(seen)) + seen.log_w + seen.log_rest + z * z / 2
-        with np.errstate(all="ignore"):
-            step = (target - z) * np.exp(-log_slope) / np.sqrt(2 * np.pi)
-            reach = 10 + np.abs(x)
-            trial = x + np.clip(np.where(np.isnan(step), np.sign(target - z), step), -reach, reach)
-            inside = (trial >= low[going]) & (trial <= high[going])
-            odds[going] = np.where(inside, trial, (low[going] + high[going]) / 2)
-        going = going[(np.abs(z - target) > _CLOSE) | ~inside]
-        if not going.size:
-            break
-        part = distribution.at(going)
+    cells, targets = _Cells.of(distribution), special.ndtri(np.asarray(probs, float))[:, None]
+    if not len(cells.a):
+        return np.empty((len(targets), 0))
+    with np.errstate(all="ignore"):
+        guess, width = _first_guess(cells, targets)
+        miss, step, settled = _step(cells, guess, targets, width)
+        odds = guess + step
+        for level in np.flatnonzero(~settled.all(axis=1)):
+            left = np.flatnonzero(~settled[level])
+            start = guess[level, left], miss[level, left], step[level, left]
+            odds[level, left] = _search(cells.at(left), targets[[level]], width[left], *start)
     return odds
 
 
-def _normal_score(distribution: Distribution, seen: Observations) -> Floats:
-    """The normal quantile of the probability that each pair's weight is under the one `seen`."""
-    lower, upper = map(log_mean, distribution.tails(seen))
-    return np.where(lower < upper, 1, -1) * special.ndtri_exp(np.minimum(lower, upper))
+def _search(
+    cells: _Cells, target: Floats, width: Floats, x: Floats, miss: Floats, step: Floats
+) -> Floats:
+    """Go on stepping from x, but bisect where a step would leave the range that is still open."""
+    odds, going = np.empty(len(x)), np.arange(len(x))
+    low, high, before = np.full((3, len(x)), [[-np.inf], [np.inf], [np.inf]])
+    for _ in range(_MOST_STEPS):
+        low, high = np.where(miss > 0, x, low), np.where(miss > 0, high, x)
+        reach = 10 + np.abs(x)
+        trial = x + np.clip(np.where(np.isnan(step), np.sign(miss) * reach, step), -reach, reach)
+        # Steps that do not shrink may be circling between two modes.
+        useful = (trial > low) & (trial < high) & (np.abs(trial - x) < before / 2)
+        trial = np.where(useful | np.isinf(high - low), trial, (low + high) / 2)
+        x, before = trial, np.abs(trial - x)
+        miss, step, settled = (y[0] for y in _step(cells, x[None], target, width))
+        odds[going] = np.where(settled, x + step, x)
+        if not (left := np.flatnonzero(~settled)).size:
+            break
+        going, x, miss, step = going[left], x[left], miss[left], step[left]
+        low, high, before, width = low[left], high[left], before[left], width[left]
+        cells = cells.at(left)
+    return odds
 
 
-def _first_guess(distribution: Distribution, target: float) -> Floats:
-    """The quantile at the typical draw, moved out by the spread between draws."""
-    mean, sd = np.zeros((1, 1)), np.ones((1, 1))
-    if isinstance(distribution, Conditional):
-        mean, sd, distribution = distribution.mean, distribution.sd, distribution.marginal
-    assert isinstance(distribution, Marginal)
-    centre, shapes = distribution.predictor, (distribution.a, distribution.b)
-    a, b = (np.exp(np.median(np.log(x), axis=0, keepdims=True)) for x in shapes)
-    width = np.sqrt(1 / a + 1 / b)  # of the log-odds, near their mode
-    between = (centre + width * mean).var(0) / width[0] ** 2
-    z = np.clip(mean.mean(0) + target * np.sqrt((sd * sd).mean(0) + between), -30, 30)
-    return BetaDistribution(a, b, centre.mean(0) - np.log(a / b)).at_residual(z[None])[0]
+def _step(cells: _Cells, odds: Floats, targets: Floats, width: Floats) -> tuple[Floats, ...]:
+    """How far the normal score at `odds` falls short, the next step, and whether it is the last."""
+    sides = np.where(targets > 0, 1.0, -1.0)
+    sums = mixture_sums(odds, sides[:, 0], *(x.ravel() for x in cells))
+    mass, density, rise = sums / cells.a.shape[1]
+    score = -sides * special.ndtri(np.minimum(mass, 1.0))
+    miss, slope = targets - score, density * np.exp(score * score / 2) * np.sqrt(2 * np.pi)
+    step = miss / slope
+    # Halley's correction, from the score's second derivative.
+    bend = step * (rise / density + score * slope)
+    step = np.where(np.abs(bend) < 1, step / (1 + bend / 2), step)
+    # A step as long as one draw's own spread could pass over a mode without seeing it.
+    short = np.abs(step) < 5 * _CLOSE * width
+    close = (np.abs(miss) < _CLOSE) & (np.abs(bend) < _CLOSE) & short
+    exact = np.abs(miss) < _EXACT
+    step = np.where(np.isnan(mass), np.nan, np.where(exact & ~close, 0.0, step))
+    return miss, step, close | exact | np.isnan(mass)
 
 
-def _exactly(odds: Floats) -> Observations:
-    never = np.zeros(len(odds), bool)
-    return Observations(*from_log_odds(odds), never, never)
+def _first_guess(cells: _Cells, targets: Floats) -> tuple[Floats, Floats]:
+    """A typical draw's quantiles, moved out by the spread between draws, and its own spread."""
+    # 1/a and 1/b add up to the variance of the log-odds, and stay finite where a or b does not.
+    a, b = 1 / (1 / cells.a).mean(1), 1 / (1 / cells.b).mean(1)
+    width, modes = np.sqrt(1 / a + 1 / b), np.log(cells.a / cells.b) + cells.offset
+    centre, mean, variance = modes.mean(1), 0.0, 1.0
+    if cells.mean.size:
+        mean, variance = cells.mean.mean(1), np.square(cells.sd).mean(1)
+        modes += width[:, None] * cells.mean
+    z = np.clip(mean + targets * np.sqrt(variance + modes.var(1) / width**2), -30, 30)
+    typical = BetaDistribution(a, b, centre - np.log(a / b))
+    return np.ascontiguousarray(typical.at_residual(z)), width * np.sqrt(variance)

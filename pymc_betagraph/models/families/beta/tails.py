@@ -2,19 +2,15 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from collections.abc import Callable
+from typing import Any, NamedTuple
 
 import numpy as np
 from scipy import special
 
 from pymc_betagraph.models.families.base import Tails
+from pymc_betagraph.numerics.incomplete import tail_values
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
-
-# Below this SciPy's tail, or its argument, is about to underflow.
-_LOG_TINY = -500.0
-# One minus the other tail keeps 12 digits down to here, and is ten times faster than `betaincc`.
-_COMPLEMENT_FLOOR = 1e-3
-_LAGUERRE = np.polynomial.laguerre.laggauss(12)
 
 
 class Observations(NamedTuple):
@@ -89,36 +85,21 @@ def observations(weights: Floats, limits: tuple[float, float]) -> Observations:
 
 def log_tails(a: Floats, b: Floats, seen: Observations) -> Tails:
     """Both tails of Beta(a, b) at each observation. They are NaN where a or b is."""
-    # Only the smaller of w and 1 - w is known to full precision, and 1 - w is Beta(b, a).
-    swap = seen.log_w > seen.log_rest
-    p, q = np.where(swap, b, a), np.where(swap, a, b)
-    log_x = np.broadcast_to(np.minimum(seen.log_w, seen.log_rest), p.shape)
-    log_y = np.broadcast_to(np.maximum(seen.log_w, seen.log_rest), p.shape)
-    x = np.exp(log_x)
-    with np.errstate(divide="ignore"):
-        near = np.log(special.betainc(p, q, x))
-        hit = (near < _LOG_TINY) | (log_x < _LOG_TINY)
-        near[hit] = _log_far_tail(p[hit], q[hit], log_x[hit], log_y[hit])
-        far = np.log(-np.expm1(np.minimum(near, 0.0)))
-        hit = (far < np.log(_COMPLEMENT_FLOOR)) & (log_x >= _LOG_TINY)
-        far[hit] = np.log(special.betaincc(p[hit], q[hit], x[hit]))
-        hit &= far < _LOG_TINY
-        far[hit] = _log_far_tail(q[hit], p[hit], log_y[hit], log_x[hit])
-    return Tails(np.where(swap, far, near), np.where(swap, near, far))
+    smaller, side = by_cell(tail_values, (seen.response, a, b), False)
+    larger = np.log1p(-np.exp(smaller))
+    return Tails(np.where(side < 0, smaller, larger), np.where(side < 0, larger, smaller))
 
 
-def _log_far_tail(p: Floats, q: Floats, log_x: Floats, log_y: Floats) -> Floats:
-    """ln P(Beta(p, q) ≤ x) where that, or x = 1 - y itself, is too small for a float.
+def by_cell(kernel: Callable[..., Any], arrays: tuple[Any, ...], *options: Any) -> list[Floats]:
+    """Apply a kernel on vectors to arrays that broadcast, such as those by draw and pair."""
+    shape = np.broadcast_shapes(*map(np.shape, arrays))
+    # Arrays that were gathered by pair are in Fortran's order, and need no copy in that order.
+    order: Any = "F" if np.isfortran(np.asarray(arrays[-1])) else "C"
+    results = kernel(*(as_vector(x, shape, order) for x in arrays), *options)
+    return [x.reshape(shape, order=order) for x in results]
 
-    With t = x exp(-s), the integrand over s is a falling exponential times a factor that is
-    nearly constant this far out, which suits Gauss-Laguerre quadrature.
-    """
-    if not p.size:
-        return p
-    odds = np.exp(log_x - log_y)
-    rate = p - (q - 1) * odds
-    total = np.zeros(p.shape)
-    for node, weight in zip(*_LAGUERRE, strict=True):
-        s = node / rate
-        total += weight * np.exp((q - 1) * (np.log1p(-odds * np.expm1(-s)) - odds * s))
-    return p * log_x + (q - 1) * log_y - special.betaln(p, q) + np.log(total / rate)
+
+def as_vector(values: Any, shape: tuple[int, ...], order: Any) -> Floats:
+    """The cells of a broadcast array, in the one type that kernels are compiled for."""
+    whole = values if np.shape(values) == shape else np.broadcast_to(values, shape)
+    return np.require(np.ravel(whole, order), float, "CW")
