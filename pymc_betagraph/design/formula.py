@@ -10,7 +10,7 @@ import math
 import re
 import unicodedata
 import warnings
-from collections.abc import Collection, Iterator
+from collections.abc import Collection, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NamedTuple
 
@@ -29,6 +29,9 @@ from pymc_betagraph.numerics.jit import Bools, Floats
 INTERCEPT = "Intercept"
 # Bounds on the work that a formula can ask for: characters, columns, and columns times edges.
 _LONGEST, MOST_COLUMNS, _MOST_CELLS = 2_000, 5_000, 500_000_000
+# Python's own limit on recursion differs between programs, so it cannot serve as this one.
+_DEEPEST = 150
+_TOO_DEEP = f"it is nested too deeply: the limit is {_DEEPEST} operations, one inside another"
 _NUMPY_PREFIX = re.compile(
     rf"""(`[^`]+`|"[^"]*"|'[^']*')|\b(?:np|numpy)\.(?=(?:{"|".join(ELEMENTWISE)})\b)"""
 )
@@ -68,6 +71,16 @@ class Formula:
             self._factors = {factor: _tree(factor) for factor in dict.fromkeys(used)}
             found = (variables(tree, self._quotes.is_text) for tree in self._factors.values())
             self._covariates = {x: self._quotes.reveal(x) for names in found for x in names}
+
+    @classmethod
+    def from_record(cls, record: Mapping[str, Any]) -> Formula:
+        """The formula of a saved fit, whose record holds its text and `record`."""
+        return cls(record["formula"], legacy=not record.get("formula_checked", False))
+
+    @property
+    def record(self) -> dict[str, Any]:
+        """What a saved fit must hold beside the text, for the formula to be read the same way."""
+        return {"formula_checked": not self.legacy}
 
     @property
     def names(self) -> tuple[str, ...]:
@@ -170,8 +183,6 @@ class Formula:
         self._spec, names = matrix.model_spec, list(matrix.model_spec.column_names[1:])
         if len(context) < len(factors) or len({INTERCEPT, *names}) <= len(names):
             raise RefusedError("two of its terms would have the same name. Rename a covariate")
-        if self.legacy:
-            names = [name.replace(".0]", "]") for name in names]
         return names, np.array(np.asarray(matrix).T[1:], dtype=float, order="C")
 
     def _doubt(self, reason: str) -> None:
@@ -193,7 +204,7 @@ class Formula:
         except RefusedError as error:
             raise InputError(self._sentence("is refused", str(error))) from None
         except RecursionError:
-            raise InputError(self._sentence("is refused", "it is nested too deeply")) from None
+            raise InputError(self._sentence("is refused", _TOO_DEEP)) from None
         except UnseenLevelError as error:
             raise InputError(
                 f"The fit of {self.text!r} never saw the level {self._quotes.reveal(str(error))}. "
@@ -207,7 +218,14 @@ def _tree(factor: str) -> ast.expr:
     """A bare name, such as `2nd`, need not be one that Python would take."""
     if re.fullmatch(r"[\w.]+", factor):
         return ast.Name(factor)
-    return ast.parse(factor, mode="eval").body
+    tree = ast.parse(factor, mode="eval").body
+    level: list[ast.AST] = [tree]
+    # The last two levels are a name and its context.
+    for _ in range(_DEEPEST + 2):
+        level = [child for node in level for child in ast.iter_child_nodes(node)]
+    if level:
+        raise RefusedError(_TOO_DEEP)
+    return tree
 
 
 def _normal(name: str) -> str:

@@ -103,6 +103,7 @@ def columns_of(formula, graph=GRAPH, **options):
         ("sender:receiver:C(x)", "9,000 columns, and the limit for 90 edges is 5,000"),
         ("bs(z, degree=400)", "from 0 to 30"),
         ("I(" + "-" * 1900 + "x)", "nested too deeply"),
+        ("I(x" + " + x" * 150 + ")", "the limit is 150 operations"),
         ("I(" * 600 + "x" + ")" * 600, "cannot be read"),
     ],
     ids=lambda value: value[:30],
@@ -126,13 +127,14 @@ def test_what_is_refused_says_what_to_write(formula, message):
         ("I(((x > 0) & (z > 2)) == False)", ~((x > 0) & (z > 2))),
         ("I(eu == True)", eu),
         ("I(z * 2 ** -1)", z / 2),
+        ("I(z" + " + z" * 149 + ")", 150 * z),
         ("I(center(x) * center(x))", (x - x.mean()) ** 2),
         ("days(signed)", (TABLE["signed"] - pd.Timestamp("1970-01-01")).dt.days),
         ("days(wait)", TABLE["wait"].dt.total_seconds() / 86400),
         ("I(signed < '2031-02-01')", TABLE["signed"] < pd.Timestamp("2031-02-01")),
         ("I(wait > '9 days')", TABLE["wait"] > pd.Timedelta(days=9)),
     ],
-    ids=lambda value: value if isinstance(value, str) else "",
+    ids=lambda value: value[:30] if isinstance(value, str) else "",
 )
 def test_a_term_equals_numpy(formula, expected):
     np.testing.assert_allclose(columns_of(formula).iloc[:, 0], 1.0 * expected, rtol=1e-14)
@@ -255,6 +257,23 @@ def test_an_old_fit_is_read_as_it_was_fitted():
         found = columns_of("z + z^2 - x + I((x > 0) + (z > 2))", legacy=True)
     assert len(caught) == 3
     np.testing.assert_array_equal(found, np.c_[z, (x > 0) | (z > 2)])
+
+
+def test_an_old_file_keeps_its_reading_through_another_save(tmp_path, monkeypatch):
+    formula = "I((x > 0) + (z > 2))"
+    either = bg.fit_ml(GRAPH, formula="I((x > 0) | (z > 2))")
+    with monkeypatch.context() as patch:
+        # As written by a release whose sum was "or".
+        patch.setattr(Formula, "record", {})
+        patch.setitem(vars(either._estimate), "formula", formula)
+        either.save(tmp_path / "0.nc")
+    expected = bg.predict(either, pairs="all", draws=5, random_seed=0)
+    for k in range(2):
+        with pytest.warns(bg.BetaGraphWarning, match="fitted as 'or'"):
+            old = bg.load(tmp_path / f"{k}.nc")
+        old.save(tmp_path / f"{k + 1}.nc")
+        found = bg.predict(old, pairs="all", draws=5, random_seed=0)
+        np.testing.assert_allclose(found["median"], expected["median"], rtol=1e-6)
 
 
 def test_predict_answers_the_pairs_within_a_spline_and_names_the_others():

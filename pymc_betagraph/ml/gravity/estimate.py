@@ -166,13 +166,14 @@ class GravityEstimate(Estimate):
         point, structure = self.maximum, self.design.structure
         slopes = point.slopes / self._scale
         arrays = {"ml_slopes": slopes, "ml_effects": _reported(structure, point)}
-        return arrays | {"ml_log_shapes": point.logs}, {"terms": self.design.names.tolist()}
+        record = {"terms": self.design.names.tolist()} | self.design.formula.record
+        return arrays | {"ml_log_shapes": point.logs}, record
 
     @classmethod
     def restore(cls, graph: Graph, stored: Stored, **settings: Any) -> GravityEstimate:
         """The inverse of `stored`. The formula is checked and evaluated again."""
         arrays, record = stored
-        design = Design(graph, Formula(settings["formula"]))
+        design = Design(graph, Formula.from_record(record))
         structure, n = design.structure, design.shape[0]
         slopes, effects, logs = (arrays[f"ml_{x}"] for x in ("slopes", "effects", "log_shapes"))
         shapes = (len(structure.x),), (sum(design.shape) + 1,), logs.shape[:1]
