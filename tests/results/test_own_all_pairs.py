@@ -27,7 +27,8 @@ def fit(offset_of, observed):
 
 @pytest.mark.parametrize("form", [pytest.param("matrix", marks=pytest.mark.slow), "graph"])
 def test_predict_loo_and_checks_use_the_offset_also_after_a_save(form, tmp_path):
-    result = fit(lambda height: height * np.sin(2 * X), bg.as_graph(W) if form == "graph" else W)
+    observed = bg.as_graph(W) if form == "graph" else np.where(EDGES, W, np.nan)
+    result = fit(lambda height: height * np.sin(2 * X), observed)
     result.save(tmp_path / "fit.nc")
     loaded = bg.load(tmp_path / "fit.nc")
     assert loaded.model is None
