@@ -10,15 +10,42 @@ from typing import Any
 
 
 class BetaGraphError(Exception):
-    """The base of every error that this package raises."""
+    """The base of every error that this package raises.
+
+    Examples
+    --------
+    >>> try:
+    ...     bg.read_graph("no such file.csv")
+    ... except bg.BetaGraphError as error:
+    ...     print(type(error).__name__)
+    InputError
+    """
 
 
 class InputError(BetaGraphError, ValueError):
-    """The data or an option is unreadable, ambiguous or out of range."""
+    """The data or an option is unreadable, ambiguous or out of range.
+
+    Examples
+    --------
+    >>> try:
+    ...     bg.fit_ml(bg.load_example("austria"), formula="log(distanse)")
+    ... except bg.InputError as error:
+    ...     print("Did you mean 'distance'?" in str(error))
+    True
+    """
 
 
 class NoEstimateError(BetaGraphError):
-    """No node has a maximum-likelihood estimate."""
+    """No node has a maximum-likelihood estimate.
+
+    Examples
+    --------
+    >>> try:
+    ...     bg.fit_ml([[np.nan, 0.2], [0.7, np.nan]])
+    ... except bg.NoEstimateError:
+    ...     print("Two edges cannot fix four parameters.")
+    Two edges cannot fix four parameters.
+    """
 
 
 class ConvergenceError(BetaGraphError):
@@ -30,6 +57,14 @@ class ConvergenceError(BetaGraphError):
         The last iterate, by label.
     iterations : int
         The steps taken.
+
+    Examples
+    --------
+    >>> try:
+    ...     bg.fit_ml(bg.load_example("austria"), method="plain", max_iter=5)
+    ... except bg.ConvergenceError as error:
+    ...     print(error.iterations)
+    5
     """
 
     def __init__(self, message: str, a: Any = None, b: Any = None, iterations: int = 0) -> None:
@@ -40,7 +75,17 @@ class ConvergenceError(BetaGraphError):
 
 
 class BetaGraphWarning(UserWarning):
-    """A result stands, but part of it needs the user's attention."""
+    """A result stands, but part of it needs the user's attention.
+
+    Examples
+    --------
+    To treat every such warning as an error:
+
+    >>> import warnings
+    >>> with warnings.catch_warnings():
+    ...     warnings.simplefilter("error", bg.BetaGraphWarning)
+    ...     ml = bg.fit_ml(bg.load_example("austria"))
+    """
 
 
 def warn(message: str) -> None:

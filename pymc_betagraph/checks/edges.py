@@ -50,6 +50,14 @@ def edge_table(result: Result, *, refit: bool = False) -> pd.DataFrame:
     ------
     InputError
         If the graph holds only its statistics.
+
+    Examples
+    --------
+    >>> ml = bg.fit_ml(bg.load_example("austria"))
+    >>> edges = bg.edge_table(ml)
+    >>> edges.columns.tolist()
+    ['weight', 'expected', 'residual', 'p_value', 'q_value']
+    >>> most_surprising = edges.nsmallest(3, "p_value")
     """
     fit = fitted(result, "edge_table")
     seen = _seen(fit, "edge_table")

@@ -49,6 +49,14 @@ def influence(result: Result, parameter: Parameter, node: Any) -> pd.Series:
         If there is no such row, or the graph holds only its statistics.
     NoEstimateError
         If this row has no finite ML estimate.
+
+    Examples
+    --------
+    >>> ml = bg.fit_ml(bg.load_example("austria"), formula="log(distance)")
+    >>> changes = bg.influence(ml, "coefficient", "log(distance)")
+    >>> len(changes)
+    72
+    >>> most_influential = changes.abs().nlargest(3)
     """
     estimate, label = fitted(result, "influence").estimate, as_text(node)
     estimate.model.edges("influence")

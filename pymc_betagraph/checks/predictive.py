@@ -64,6 +64,13 @@ def check_fit(
     ------
     InputError
         If the graph holds only its statistics, or has over 250,000 edges and `draws` is not given.
+
+    Examples
+    --------
+    >>> ml = bg.fit_ml(bg.load_example("austria"))
+    >>> checks = bg.check_fit(ml, random_seed=1)
+    >>> "distance" in checks.attrs["verdict"]
+    True
     """
     fit = fitted(result, "check_fit")
     fit.model.family.require_distribution("check_fit")

@@ -65,13 +65,15 @@ class BetaGraph(pm.Continuous):
 
     Examples
     --------
-    ```python
-    with pm.Model(coords={"node": graph.senders}):
-        a = pm.LogNormal("a", 0, 5, dims="node")
-        b = pm.LogNormal("b", 0, 5, dims="node")
-        bg.BetaGraph("w", a=a, b=b, observed=graph)
-        idata = pm.sample(initvals=bg.ml_initvals())
-    ```
+    >>> graph = bg.load_example("austria")
+    >>> with pm.Model(coords={"node": graph.senders}) as model:
+    ...     a = pm.LogNormal("a", 0, 5, dims="node")
+    ...     b = pm.LogNormal("b", 0, 5, dims="node")
+    ...     w = bg.BetaGraph("w", a=a, b=b, observed=graph)
+    >>> w.type.shape
+    (72,)
+
+    Then sample with ``bg.fit(model)``, or with ``pm.sample(initvals=bg.ml_initvals())``.
     """
 
     rv_type = BetaGraphRV

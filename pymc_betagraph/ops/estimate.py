@@ -102,6 +102,17 @@ def ml_estimate(
     Returns
     -------
     a, b : TensorVariable
+
+    Examples
+    --------
+    >>> import pytensor.tensor as pt
+    >>> graph = bg.load_example("austria")
+    >>> R = pt.as_tensor(graph.statistics.R)
+    >>> a, b = bg.ml_estimate(R, graph.statistics.C)
+    >>> np.allclose(a.eval(mode="FAST_COMPILE"), bg.fit_ml(graph).a)
+    True
+    >>> pt.grad(a[0], R).eval(mode="FAST_COMPILE").shape
+    (9,)
     """
     solver.check_options(method, tol, max_iter)
     R, C = pt.as_tensor_variable(R), pt.as_tensor_variable(C)

@@ -12,10 +12,21 @@ from pymc_betagraph.storage import file as storage
 def load(path: str | os.PathLike[str]) -> Any:
     """Restore a result from the file that its `save` wrote. Nothing in the file is run as code.
 
+    Parameters
+    ----------
+    path : str or path-like
+
     Returns
     -------
     FitResult or MLResult
         Whichever was saved. A built-in PyMC model is rebuilt.
+
+    Examples
+    --------
+    >>> ml = bg.fit_ml(bg.load_example("austria"), formula="log(distance)")
+    >>> ml.save("ml.nc")
+    >>> bg.load("ml.nc").formula
+    'log(distance)'
     """
     contents = storage.read(path)
     if "names" not in contents.record:

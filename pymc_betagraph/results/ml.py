@@ -118,10 +118,18 @@ class MLResult:
         return [*self._findings, *narrow]
 
     def summary(self, *, prob: float = 0.95) -> pd.DataFrame:
-        """A row per parameter and node, with its interval at `prob`.
+        """A row per parameter and node, with its interval.
 
-        That is ml * exp(± z * ml_se / ml) for a and b, and ml ± z * ml_se for the rest.
-        ``attrs["errors"]`` says which standard errors these are.
+        Parameters
+        ----------
+        prob : float
+            The level of the interval. That is ml * exp(± z * ml_se / ml) for a and b, and
+            ml ± z * ml_se for the rest.
+
+        Returns
+        -------
+        pandas.DataFrame
+            ``attrs["errors"]`` says which standard errors these are.
         """
         check_prob(prob)
         estimate = self._estimate
@@ -140,7 +148,13 @@ class MLResult:
         return noting_errors(table, prob, self.errors)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool | None = None) -> None:
-        """Write one NetCDF file, which `load` restores. `overwrite` is as in `FitResult.save`."""
+        """Write one NetCDF file, which `load` restores.
+
+        Parameters
+        ----------
+        path, overwrite
+            As in `FitResult.save`.
+        """
         from pymc_betagraph.storage import file as storage
 
         storage.write(path, storage.Contents(self._estimate, {}, {}), overwrite)
@@ -229,7 +243,7 @@ def fit_ml(
     --------
     >>> ml = bg.fit_ml(bg.load_example("austria"), formula="log(distance)")
     >>> print(f"{ml.summary().loc[('coefficient', 'log(distance)'), 'ml']:.1f}")
-    -1.3
+    -1.4
     """
     solver.check_options(method, tol, max_iter)
     model: dict[str, Any] = {"family": family, "reciprocity": reciprocity}

@@ -104,10 +104,17 @@ class FitResult:
     def compare(self, *, prob: float = 0.95) -> pd.DataFrame:
         """ML, MAP and posterior side by side, with index (parameter, node).
 
-        `lower` and `upper` bound the posterior's equal-tailed interval at `prob`. `shift` is ML's
-        distance from the posterior mean, and `se_ratio` its standard error, both in posterior
-        standard deviations, and in logs for a and b. A row with `n_edges` of 0 shows the prior
-        alone. ``attrs["errors"]`` says which standard errors ML has.
+        Parameters
+        ----------
+        prob : float
+            The level of the posterior's equal-tailed interval, from `lower` to `upper`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `shift` is ML's distance from the posterior mean, and `se_ratio` its standard error,
+            both in posterior standard deviations, and in logs for a and b. A row with `n_edges`
+            of 0 shows the prior alone. ``attrs["errors"]`` says which standard errors ML has.
         """
         summary, names = self.ml.summary(prob=prob), self._variables.values()
         table = summaries.comparison(
@@ -122,8 +129,12 @@ class FitResult:
     def save(self, path: str | os.PathLike[str], *, overwrite: bool | None = None) -> None:
         """Write one NetCDF file, which ArviZ opens and `load` restores.
 
-        An existing file is replaced with a warning; `overwrite=True` does so without one, and
-        `overwrite=False` refuses. If writing fails, the old file stays as it was.
+        Parameters
+        ----------
+        path : str or path-like
+        overwrite : bool, optional
+            An existing file is replaced with a warning; True does so without one, and False
+            refuses. If writing fails, the old file stays as it was.
         """
         record = {"prior": self.prior, "names": self._names._asdict()}
         record |= self._spec.record() if self._spec else {}

@@ -47,6 +47,14 @@ def compare_models(fits: Mapping[str, Any], *, var_name: str | None = None) -> p
     ------
     InputError
         If the fits differ in their edges, their weights or their censoring.
+
+    Examples
+    --------
+    >>> graph = bg.load_example("austria")
+    >>> paper = bg.fit(graph, random_seed=1, progressbar=False)
+    >>> gravity = bg.fit(graph, formula="log(distance)", random_seed=1, progressbar=False)
+    >>> bg.compare_models({"paper": paper, "gravity": gravity}).index.tolist()
+    ['gravity', 'paper']
     """
     if not isinstance(fits, Mapping) or len(fits) < 2:
         raise InputError(

@@ -45,6 +45,16 @@ def ml_initvals(model: Any = None) -> dict[str, np.ndarray]:
     -------
     dict
         A value for each free variable, by name.
+
+    Examples
+    --------
+    >>> graph = bg.load_example("austria")
+    >>> with pm.Model():
+    ...     a, b = pm.LogNormal("a", 0, 5, shape=9), pm.LogNormal("b", 0, 5, shape=9)
+    ...     w = bg.BetaGraph("w", a=a, b=b, observed=graph)
+    ...     start = bg.ml_initvals()
+    >>> np.allclose(start["a"], bg.fit_ml(graph).a)
+    True
     """
     if model is None and pm.Model.get_context(error_if_none=False) is None:
         raise InputError("Call ml_initvals() inside a `with model:` block, or pass the model.")

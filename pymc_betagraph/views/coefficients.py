@@ -43,6 +43,11 @@ def plot_coefficients(
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ml = bg.fit_ml(bg.load_example("austria"), formula="log(distance)")
+    >>> ax = bg.plot_coefficients(ml)
     """
     ml = fitted(result, "plot_coefficients").ml
     if ml.formula is None:

@@ -43,6 +43,11 @@ def plot_residuals(result: Result, *, sort: bool | None = None, ax: Axes | None 
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ml = bg.fit_ml(bg.load_example("austria"))
+    >>> ax = bg.plot_residuals(ml)
     """
     return draw_residuals(*_graph_and_edges(result, "plot_residuals"), sort, ax)
 
@@ -110,6 +115,11 @@ def plot_qq(result: Result, *, prob: float = 0.95, ax: Axes | None = None) -> Ax
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ml = bg.fit_ml(bg.load_example("austria"))
+    >>> ax = bg.plot_qq(ml, prob=0.9)
     """
     check_prob(prob)
     return draw_qq(*_graph_and_edges(result, "plot_qq"), prob, ax)
@@ -166,6 +176,11 @@ def plot_checks(
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ml = bg.fit_ml(bg.load_example("austria"))
+    >>> ax = bg.plot_checks(bg.check_fit(ml, draws=100, random_seed=1))
     """
     if not isinstance(checks, pd.DataFrame):
         checks = check_fit(checks, prob=0.95 if prob is None else prob, **options)

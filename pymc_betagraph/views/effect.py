@@ -54,6 +54,13 @@ def plot_effect(
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ml = bg.fit_ml(bg.load_example("austria"), formula="log(distance)")
+    >>> ax = bg.plot_effect(ml, "distance")
+    >>> ax.get_xscale()
+    'log'
     """
     return draw_effect(Contrasts(result, prob, "plot_effect"), covariate, log, ax)
 

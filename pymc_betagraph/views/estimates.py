@@ -55,6 +55,11 @@ def plot_comparison(
     -------
     numpy.ndarray of matplotlib.axes.Axes
         The two panels.
+
+    Examples
+    --------
+    >>> ml = bg.fit_ml(bg.load_example("austria"))
+    >>> left, right = bg.plot_comparison(ml, nodes=["Vienna", "Styria"])
     """
     estimate = fitted(result, "plot_comparison").estimate
     kinds = [kind for kind in estimate.blocks if kind in canvas.MEANINGS]
@@ -107,6 +112,11 @@ def plot_nodes(result: Result, *, prob: float = 0.95, ax: Axes | None = None) ->
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ml = bg.fit_ml(bg.load_example("austria"))
+    >>> ax = bg.plot_nodes(ml)
     """
     estimate = fitted(result, "plot_nodes").estimate
     if estimate.graph.bipartite:
@@ -159,6 +169,12 @@ def plot_recovery(
     -------
     numpy.ndarray of matplotlib.axes.Axes
         The panels of a and of b.
+
+    Examples
+    --------
+    >>> a, b = np.random.default_rng(1).uniform(1, 5, (2, 30))
+    >>> ml = bg.fit_ml(bg.simulate(a, b, random_seed=1))
+    >>> left, right = bg.plot_recovery(ml, a, b)
     """
     table = estimates(result, prob)
     truths = {name: _truth(x, name, side(table, name).index) for name, x in (("a", a), ("b", b))}

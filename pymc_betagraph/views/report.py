@@ -72,6 +72,11 @@ def write_report(
     overwrite : bool, optional
         An existing file is replaced with a warning; True does so without one, and False refuses.
         If writing fails, the old file stays as it was.
+
+    Examples
+    --------
+    >>> ml = bg.fit_ml(bg.load_example("austria"))
+    >>> bg.write_report(ml, "report.html", checks=False)
     """
     fitted(result, "write_report")
     check_prob(prob)

@@ -41,6 +41,10 @@ def plot_convergence(
     Returns
     -------
     matplotlib.axes.Axes
+
+    Examples
+    --------
+    >>> ax = bg.plot_convergence(bg.load_example("austria"), max_iter=500)
     """
     solver.check_options("plain", tol, max_iter)
     result = data if hasattr(data, "_fitted") else fit_ml(data)
