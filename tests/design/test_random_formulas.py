@@ -44,7 +44,7 @@ def test_predict_on_fitted_rows_equals_the_fit(seed):
         x=rng.normal(size=size),
         z=rng.uniform(1, 3, size),
         g=rng.integers(1, 4, size),
-        mode=rng.choice(["1.10", "2.0", "free"], size),
+        mode=rng.choice(["1.10", "1.1", "free"], size),
     )
     with warnings.catch_warnings():
         # Random terms may be collinear, and the level "free" keeps its column as text.
