@@ -51,6 +51,8 @@ class Component(ABC):
     order: ClassVar[int] = 100
     # The variables that `build` adds to the posterior, and that predictions need.
     variables: ClassVar[tuple[str, ...]] = ()
+    # False if the density's peak is no estimate of it. The MAP is then NaN; `notices` say why.
+    has_mode: ClassVar[bool] = True
 
     def __init_subclass__(cls) -> None:
         if "kind" in vars(cls):

@@ -71,6 +71,11 @@ class Model:
         """The covariates that the formula uses."""
         return self.design.formula.names if self.design else ()
 
+    @property
+    def has_mode(self) -> bool:
+        """Whether the peak of its posterior density is worth looking for."""
+        return all(part.has_mode for part in self.components)
+
     def has(self, kind: str) -> bool:
         """Whether one of its components is of this kind."""
         return any(part.kind == kind for part in self.components)

@@ -15,6 +15,7 @@ from pytensor.link.jax.dispatch import jax_funcify
 
 from pymc_betagraph.numerics.block import ABOVE, BELOW
 from pymc_betagraph.numerics.edges import Pairs
+from pymc_betagraph.ops import jax_low_rank  # noqa: F401  (it registers its Ops)
 from pymc_betagraph.ops.base import EdgeOp, LengthCheck
 from pymc_betagraph.ops.censored import CensoredMass
 from pymc_betagraph.ops.estimate import InformationSolve, MLEstimate

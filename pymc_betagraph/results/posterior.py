@@ -175,7 +175,8 @@ class FitResult:
 
     @property
     def _sampling_notices(self) -> list[str]:
-        has_mode = not self.map[self._names.a].isnull().all()
+        sought = self._spec is None or self._spec.has_mode
+        has_mode = not (sought and self.map[self._names.a].isnull().all())
         diverging = self.idata["sample_stats"]["diverging"]
         return sampling_notices(pd.concat(self._diagnostics.values()), diverging, has_mode)
 

@@ -169,6 +169,9 @@ def sampler_for(target: Target, settings: Settings) -> tuple[Sampler, bool]:
             "The model's log-density is not finite at the start that matches the ML estimate. "
             "Check with model.debug() that a and b are positive and that the priors allow them."
         )
+    if target.builder and not target.builder.model.has_mode:
+        frame = whitening_at(density, start).diagonal()
+        return Sampler(space, density, frame, settings, low_rank=False), False
     with step("Finding the MAP"):
         mode = find_mode(density, start) if built_in or not _has_funnel(space, density) else None
         frame = mode or whitening_at(density, start)

@@ -1,0 +1,140 @@
+"""Latent positions: a low-rank term for what ties two nodes, where no covariate says it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from numbers import Real
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+import xarray as xr
+
+from pymc_betagraph.design.pairs import PairList
+from pymc_betagraph.errors import InputError
+from pymc_betagraph.graph.graph import Graph, edge_list
+from pymc_betagraph.models.component import Choices, Term, Values
+from pymc_betagraph.models.positions.alignment import sizes
+from pymc_betagraph.models.positions.start import rough_positions
+from pymc_betagraph.models.priors.prior import CORRELATION, Prior, half_normal
+
+if TYPE_CHECKING:
+    from pymc_betagraph.models.builder import Builder
+
+X = {"share": "one", "info": "flat"}
+
+
+@dataclass(frozen=True, eq=False)
+class Latent(Term):
+    """The inner product of the sender's position and the receiver's."""
+
+    dimensions: int
+
+    kind, option, order = "latent", "latent", 15
+    variables = ("sender_position", "receiver_position")
+    has_mode, steady = False, True
+
+    @classmethod
+    def chosen(cls, choices: Choices) -> Self | None:
+        if (asked := choices.options.get("latent")) is None:
+            return None
+        return cls(choices.graph, _checked(asked, choices.graph))
+
+    @property
+    def description(self) -> str:
+        return f"{self.dimensions} latent dimension" + "s" * (self.dimensions > 1)
+
+    def value(self, values: Values, pairs: PairList) -> Any:
+        senders, receivers = (values[name] for name in self.variables)
+        if not isinstance(senders, np.ndarray):
+            from pymc_betagraph.ops.low_rank import low_rank_entries
+
+            return low_rank_entries(senders, receivers, pairs.rows, pairs.cols)
+        axes = range(self.dimensions)
+        return sum(senders[..., pairs.rows, k] * receivers[..., pairs.cols, k] for k in axes)
+
+    def default_priors(self, builder: Builder) -> dict[str, Prior]:
+        shared = {} if self.graph.bipartite else {"latent_symmetry": CORRELATION}
+        return {"latent_scale": half_normal(1.0), **shared}
+
+    def build(self, builder: Builder) -> Values:
+        import pymc as pm
+        import pytensor.tensor as pt
+
+        from pymc_betagraph.models.positions.coordinates import DimensionScale
+        from pymc_betagraph.models.transforms import Standardised
+
+        rough = rough_positions(builder.ml, self.dimensions)
+        u, v = rough.senders.T, rough.receivers.T
+        axis = builder.dimension("dimension", np.arange(1, self.dimensions + 1))
+        coordinate = DimensionScale(rough.threshold, np.sqrt(u.shape[1] * v.shape[1]))
+        options = {"dims": axis, "default_transform": coordinate}
+        scale = builder.variable("latent_scale_free", "latent_scale", rough.scales, **options)
+        info = np.array(1 / rough.threshold)
+        if X["info"] == "dim":
+            info = np.maximum(info, rough.information * rough.scales)[:, None]
+        elif X["info"] != "flat":
+            info = info * X["info"]
+
+        def normal(name: str, variance: Any, start: Any, dim: str) -> Any:
+            transform = Standardised(np.zeros(()), info, logged=False)
+            sd = pt.sqrt(variance)[:, None]
+            free = pm.Normal(f"{name}_free", 0, sd, dims=(axis, dim), default_transform=transform)
+            return builder.starting(free, start)
+
+        if self.graph.bipartite or X["share"] == "none":
+            given = zip(self.variables, (u, v), builder.dims, strict=True)
+            sides = [normal(name, scale, start, dim) for name, start, dim in given]
+        else:
+            if X["share"] == "one":
+                start = (u * v).mean(1).sum() / rough.scales.sum()
+                rho = builder.variable("latent_symmetry", "latent_symmetry", start)
+            else:
+                start = (u * v).mean(1) / rough.scales
+                rho = 2 * builder.starting(pm.Beta("symmetry_free", 2, 2, dims=axis), (1 + start) / 2) - 1
+            common = normal("position_common", scale * (1 + rho) / 2, (u + v) / 2, "node")
+            apart = normal("position_apart", scale * (1 - rho) / 2, (u - v) / 2, "node")
+            sides = [common + apart, common - apart]
+        linked = np.split(self.graph.statistics.degrees > 0, [u.shape[1]])
+        values = {}
+        for name, x, has_edges, dim in zip(self.variables, sides, linked, builder.dims, strict=True):
+            centred = x - (x * (has_edges / has_edges.sum())).sum(1, keepdims=True)
+            values[name] = pm.Deterministic(name, centred.T, dims=(dim, axis))
+        return values
+
+    def identified(self, posterior: Any) -> Mapping[str, Any]:
+        senders, receivers = (posterior[name] for name in self.variables)
+        found = sizes(senders.to_numpy(), receivers.to_numpy())
+        coords = {"dimension": senders["dimension"]}
+        return {"latent_size": xr.DataArray(found, coords, ("chain", "draw", "dimension"))}
+
+
+def most_dimensions(graph: Graph) -> int:
+    """The most for which the positions and the node effects are fewer than the observed pairs."""
+    rows, cols, _ = edge_list(graph, "latent=")
+    n, m = len(np.unique(rows)), len(np.unique(cols))
+    pairs = len(np.unique(rows * len(graph.receivers) + cols))
+    # With the node effects the matrix has a rank of one more, and so this many free entries.
+    ranks = np.arange(2, min(n, m) + 1)
+    return int(np.count_nonzero(ranks * (n + m - ranks) < pairs))
+
+
+def _checked(asked: Any, graph: Graph) -> int:
+    most = most_dimensions(graph)
+    if not most:
+        raise InputError(
+            f"latent={asked!r} (--latent) needs more edges: with even one dimension, this table "
+            "would have as many parameters as pairs. Leave the option out."
+        )
+    whole = isinstance(asked, Real) and not isinstance(asked, bool) and float(asked).is_integer()
+    if not whole or asked < 1:
+        raise InputError(
+            f"latent={asked!r} (--latent) must be a whole number of dimensions, at least 1. The "
+            f"largest that fits this table is {most}."
+        )
+    if asked > most:
+        raise InputError(
+            f"latent={asked!r} (--latent) is too large: the model would have as many parameters "
+            f"as the table has pairs, or more. The largest that fits this table is {most}."
+        )
+    return int(asked)
