@@ -118,6 +118,8 @@ class Builder:
         start = _inside(np.asarray(start, dtype=float), *prior.support)
         if not prior.signed:
             return self.starting(prior.variable(name, **options), start)
+        if name.endswith("_free"):
+            return 2 * self.starting(prior.variable(name, **options), (1 + start) / 2) - 1
         unit = self.starting(prior.variable(f"{name}_unit", **options), (1 + start) / 2)
         return pm.Deterministic(name, 2 * unit - 1)
 

@@ -21,8 +21,6 @@ from pymc_betagraph.models.priors.prior import CORRELATION, Prior, half_normal
 if TYPE_CHECKING:
     from pymc_betagraph.models.builder import Builder
 
-X = {"share": "one", "info": "flat"}
-
 
 @dataclass(frozen=True, eq=False)
 class Latent(Term):
@@ -58,49 +56,9 @@ class Latent(Term):
         return {"latent_scale": half_normal(1.0), **shared}
 
     def build(self, builder: Builder) -> Values:
-        import pymc as pm
-        import pytensor.tensor as pt
+        from pymc_betagraph.models.positions.variables import add_positions
 
-        from pymc_betagraph.models.positions.coordinates import DimensionScale
-        from pymc_betagraph.models.transforms import Standardised
-
-        rough = rough_positions(builder.ml, self.dimensions)
-        u, v = rough.senders.T, rough.receivers.T
-        axis = builder.dimension("dimension", np.arange(1, self.dimensions + 1))
-        coordinate = DimensionScale(rough.threshold, np.sqrt(u.shape[1] * v.shape[1]))
-        options = {"dims": axis, "default_transform": coordinate}
-        scale = builder.variable("latent_scale_free", "latent_scale", rough.scales, **options)
-        info = np.array(1 / rough.threshold)
-        if X["info"] == "dim":
-            info = np.maximum(info, rough.information * rough.scales)[:, None]
-        elif X["info"] != "flat":
-            info = info * X["info"]
-
-        def normal(name: str, variance: Any, start: Any, dim: str) -> Any:
-            transform = Standardised(np.zeros(()), info, logged=False)
-            sd = pt.sqrt(variance)[:, None]
-            free = pm.Normal(f"{name}_free", 0, sd, dims=(axis, dim), default_transform=transform)
-            return builder.starting(free, start)
-
-        if self.graph.bipartite or X["share"] == "none":
-            given = zip(self.variables, (u, v), builder.dims, strict=True)
-            sides = [normal(name, scale, start, dim) for name, start, dim in given]
-        else:
-            if X["share"] == "one":
-                start = (u * v).mean(1).sum() / rough.scales.sum()
-                rho = builder.variable("latent_symmetry", "latent_symmetry", start)
-            else:
-                start = (u * v).mean(1) / rough.scales
-                rho = 2 * builder.starting(pm.Beta("symmetry_free", 2, 2, dims=axis), (1 + start) / 2) - 1
-            common = normal("position_common", scale * (1 + rho) / 2, (u + v) / 2, "node")
-            apart = normal("position_apart", scale * (1 - rho) / 2, (u - v) / 2, "node")
-            sides = [common + apart, common - apart]
-        linked = np.split(self.graph.statistics.degrees > 0, [u.shape[1]])
-        values = {}
-        for name, x, has_edges, dim in zip(self.variables, sides, linked, builder.dims, strict=True):
-            centred = x - (x * (has_edges / has_edges.sum())).sum(1, keepdims=True)
-            values[name] = pm.Deterministic(name, centred.T, dims=(dim, axis))
-        return values
+        return add_positions(builder, rough_positions(builder.ml, self.dimensions))
 
     def identified(self, posterior: Any) -> Mapping[str, Any]:
         senders, receivers = (posterior[name] for name in self.variables)
