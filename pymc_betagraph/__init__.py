@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from pymc_betagraph.results.posterior import FitResult
     from pymc_betagraph.results.predict import predict
     from pymc_betagraph.results.ranking import compare_models
+    from pymc_betagraph.results.totals import predict_draws
     from pymc_betagraph.sampling.built_in import build_model
     from pymc_betagraph.sampling.fit import fit
     from pymc_betagraph.sampling.start import ml_initvals
@@ -77,6 +78,7 @@ __all__ = [
     "plot_recovery",
     "plot_residuals",
     "predict",
+    "predict_draws",
     "read_graph",
     "simulate",
     "write_report",
@@ -99,6 +101,7 @@ _MODULES = {
     "results.ml": ("MLResult", "fit_ml"),
     "results.pointwise": ("log_likelihood", "loo"),
     "results.predict": ("predict",),
+    "results.totals": ("predict_draws",),
     "results.ranking": ("compare_models",),
     "results.posterior": ("FitResult",),
     "sampling.start": ("ml_initvals",),

@@ -78,7 +78,7 @@ def in_own_units(graph: Graph, *, unlisted_are_zero: bool = False) -> Graph:
     rest = None if old.cells is None else Cells(blanks, cells.weights[~known])
     converted = with_edges(
         graph,
-        EdgeList(rows, cols, _unscaled(weights, graph.divisor)[order]),
+        EdgeList(rows, cols, unscaled(weights, graph.divisor)[order]),
         times,
         own_units=True,
         divisor=1.0,
@@ -136,7 +136,7 @@ def left_out(graph: Graph) -> LeftOut:
         cells = omitted.cells or Cells.none()
         keys = np.r_[cell_keys(graph), cells.keys[~np.isnan(cells.weights)]]
     edges = graph._edge_list
-    whole = edges is not None and not (_unscaled(edges.weights, graph.divisor) % 1).any()
+    whole = edges is not None and not (unscaled(edges.weights, graph.divisor) % 1).any()
     return LeftOut(zeros, unlisted, count_pairs(cell_shape(graph), keys, graph.bipartite), whole)
 
 
@@ -165,7 +165,7 @@ def zeros_notice(graph: Graph) -> str | None:
     )
 
 
-def _unscaled(weights: Floats, divisor: float) -> Floats:
+def unscaled(weights: Floats, divisor: float) -> Floats:
     """Undo the scaling, and the rounding by which it moved whole numbers."""
     if divisor == 1:
         return weights

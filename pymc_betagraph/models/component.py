@@ -147,6 +147,10 @@ class Dependence(Component):
     def correlated(self, z: Floats, values: Values, pairs: PairList) -> Floats:
         """Turn independent normal residuals, by draw and pair, into dependent ones."""
 
+    def continued(self, z: Floats, earlier: Draws, pairs: PairList) -> Floats:
+        """Like `correlated`, but given the fitted edges that are not among these pairs."""
+        return self.correlated(z, earlier.values, pairs)
+
     @abstractmethod
     def independent(self, z: Floats, values: Values) -> Floats:
         """Each edge's residual given its partner's, at the parameters' mean over the draws."""

@@ -109,3 +109,14 @@ class Joint(NamedTuple):
         if self.draws.model.dependence:
             return self.marginal.at_residual(self.random_residuals(rng))
         return self.marginal.random(rng)
+
+    def continued(self, rng: np.random.Generator) -> Floats:
+        """Like `random`, but given the fitted edges that are not among the pairs."""
+        model = self.draws.model
+        if not model.dependence:
+            return self.marginal.random(rng)
+        z = rng.standard_normal(self.marginal.a.shape)
+        for k, dependence in reversed(list(enumerate(model.dependence))):
+            earlier = Draws(replace(model, dependence=model.dependence[:k]), self.draws.values)
+            z = dependence.continued(z, earlier, self.pairs)
+        return self.marginal.at_residual(z)

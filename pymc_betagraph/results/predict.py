@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from numbers import Integral
 from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
 
 from pymc_betagraph.annotated import AnnotatedTable
-from pymc_betagraph.design.pairs import PairList
-from pymc_betagraph.errors import InputError, name_some, warn
 from pymc_betagraph.graph.graph import Graph
-from pymc_betagraph.graph.units import left_out
 from pymc_betagraph.models.draws import CELLS_AT_ONCE, Draws
-from pymc_betagraph.numerics.jit import Bools, Floats, Ints
-from pymc_betagraph.progress import progress_bar
+from pymc_betagraph.numerics.jit import Floats
+from pymc_betagraph.progress import Report, progress_bar, showing
+from pymc_betagraph.results.gaps import Gaps
+from pymc_betagraph.results.groups import groups_of
 from pymc_betagraph.results.ml import check_prob
 from pymc_betagraph.results.protocol import Fitted, Result, fitted
-from pymc_betagraph.results.requests import Request, name_pairs, request_for
+from pymc_betagraph.results.requests import Request, request_for
+from pymc_betagraph.results.simulation import check_draws
+from pymc_betagraph.results.totals import observed_flows, predict_totals, request_notes
 
 # By default draws times pairs stays near `_CELLS`, which takes a few seconds.
 _CELLS, _MOST_DRAWS = 1_000_000, 2_000
@@ -32,12 +31,13 @@ def predict(
     result: Result,
     *,
     pairs: Any = None,
+    by: str | None = None,
     prob: float = 0.95,
     draws: int | None = None,
     random_seed: Any = None,
     progressbar: bool = True,
 ) -> pd.DataFrame:
-    """Predict flows in the table's own units, for missing pairs or for changed covariates.
+    """Predict flows in the table's own units: of missing pairs, at new covariates, or in total.
 
     With reciprocity, a pair is predicted given the flow back, where that was observed.
 
@@ -45,22 +45,26 @@ def predict(
     ----------
     result : MLResult or FitResult
         An ML result's parameters are drawn from the normal distribution of its standard errors.
-    pairs : "all", DataFrame or path, optional
+    pairs : "missing", "all", DataFrame or path, optional
         The default is every pair without a weight. A table lists pairs, with its ends named as in
-        the fitted list, or `sender` and `receiver`. Its covariates replace the stored ones.
+        the fitted list, or `sender` and `receiver`. Its covariates replace the stored ones. In a
+        panel it may have the column of periods, and otherwise stands for every observed period.
+    by : "sender", "receiver", "net", "total" or the name of a column, optional
+        Add up the pairs: by one end, as inflow less outflow, all together, or by the values of a
+        column of `pairs` or of a stored covariate. A panel has these sums for each period.
     prob : float
         The level of the equal-tailed intervals.
     draws : int, optional
         How many draws of the parameters to average over. The default is 2,000, and falls to 32
-        for very many pairs.
+        for very many pairs, or to 200 with `by`.
     random_seed : int or numpy.random.Generator, optional
     progressbar : bool
 
     Returns
     -------
     pandas.DataFrame
-        With index (sender, receiver), in the order of `pairs`, and these columns.
-        ``attrs["notes"]`` says how to read them.
+        With index (sender, receiver), in the order of `pairs`, and these columns. In a panel,
+        `period` comes first in the index. ``attrs["notes"]`` says how to read the table.
 
         - `median`, `lower`, `upper`: of the predictive distribution.
         - `p_zero`: with censoring, the probability of a value under the limit.
@@ -68,47 +72,58 @@ def predict(
           is the log-probability of being censored.
         - `pooled`: True if an end has no edge on that side, and is drawn like the other nodes.
 
+        With `by`, a row is a sum. It has `median`, `lower` and `upper`, and `observed` if all its
+        weights are known. ``family="poisson"`` has `mean` in place of the three quantiles.
+
     Raises
     ------
     InputError
         For an unknown label, a missing covariate, or a factor level that the fit never saw.
+
+    Examples
+    --------
+    >>> ml = bg.fit_ml(bg.load_example("austria"), formula="log(distance)")
+    >>> outflows = bg.predict(ml, pairs="all", by="sender", random_seed=1)
+    >>> outflows.columns.tolist()
+    ['median', 'lower', 'upper', 'observed']
     """
     fit = fitted(result, "predict")
     check_prob(prob)
-    graph, rng = fit.graph, np.random.default_rng(random_seed)
-    request = request_for(graph, pairs)
-    parameters = fit.predictive_draws(_choose_draws(draws, graph, request), rng)
-    predictor, size = _Predictor(fit, request, parameters, prob, rng, {}), len(request.rows)
+    request, rng = request_for(fit.graph, pairs), np.random.default_rng(random_seed)
+    with showing(progressbar):
+        return predict_request(fit, request, by, prob, draws, rng)
 
-    columns = {name: np.full(size, np.nan) for name in predictor.column_names()}
-    with progress_bar("Predicting", size, progressbar and size * len(parameters) > _CELLS) as show:
-        for where, values in predictor.chunks():
-            for name, column in columns.items():
-                column[where] = values[name]
-            show(where[-1])
-    for (reason, by_ml), positions in predictor.refused.items():
-        whose = "ML" if by_ml else "The fit"
-        remedy = "; the posterior from `fit` predicts them" * by_ml
-        warn(
-            f"{whose} cannot predict {name_pairs(graph, request, np.concatenate(positions))}: "
-            f"{reason}. They are NaN{remedy}."
-        )
 
-    index = pd.MultiIndex(
-        [graph.senders, graph.receivers], [request.rows, request.cols], names=["sender", "receiver"]
-    )
-    table, unknown = AnnotatedTable(columns, index), fit.unknown_nodes
-    table["pooled"] = unknown[request.rows] | unknown[len(graph.senders) + request.cols]
-    notes = [*request.notes, *_notes(fit, request)]
+def predict_request(
+    fit: Fitted,
+    request: Request,
+    by: str | None,
+    prob: float,
+    draws: int | None,
+    rng: np.random.Generator,
+) -> pd.DataFrame:
+    """What `predict` returns, for pairs that are already found."""
+    graph, random = fit.graph, fit.model.family.has_distribution
+    if by is not None and random:
+        return predict_totals(fit, request, by, prob, draws, rng)
+    groups = None if by is None else groups_of(graph, request, by)
+    count = _choose_draws(draws, graph, request)
+    parameters = fit.predictive_draws(count, rng) if random else fit.typical()
+    columns, gaps = _Predictor(fit, parameters, prob, rng).predict(request)
+    gaps.announce(fit, request, summed=by is not None)
+    if groups is None:
+        table = AnnotatedTable(columns | {"pooled": gaps.pooled}, request.index(graph))
+    else:  # means add up, so they need no simulation
+        flows = {"mean": columns["mean"], "observed": observed_flows(fit, request)}
+        table = AnnotatedTable({name: groups.sums(x) for name, x in flows.items()}, groups.labels)
+    notes = [*request_notes(fit, request, by), *gaps.notes(fit, request, marked=True)]
     table.attrs = {"prob": prob, "draws": len(parameters), "notes": notes}
     return table
 
 
 def _choose_draws(draws: int | None, graph: Graph, request: Request) -> int:
     if draws is not None:
-        if not isinstance(draws, Integral) or draws < 2:
-            raise InputError(f"draws={draws!r} must be a whole number, at least 2.")
-        return int(draws)
+        return check_draws(draws)
     size = max(len(request.rows), 1)
     # A node's error has about one edge's variance over its number of edges.
     variance = 1 / np.maximum(graph.statistics.degrees, 1)
@@ -119,72 +134,53 @@ def _choose_draws(draws: int | None, graph: Graph, request: Request) -> int:
 
 
 class _Predictor(NamedTuple):
-    """Works through a request. `refused` collects the positions that cannot be predicted.
-
-    Its keys are the reason, and whether that holds for ML alone.
-    """
+    """Finds each pair's own distribution, for a few pairs at a time."""
 
     fit: Fitted
-    request: Request
     parameters: Draws
     prob: float
     rng: np.random.Generator
-    refused: dict[tuple[str, bool], list[np.ndarray]]
 
-    def column_names(self) -> list[str]:
+    def predict(self, request: Request) -> tuple[dict[str, Floats], Gaps]:
+        """The table's columns, and the pairs that have no distribution."""
+        size, parts = len(request.rows), []
+        columns = {name: np.full(size, np.nan) for name in self._column_names(request)}
+        with progress_bar("Predicting", size, size * len(self.parameters) > _CELLS) as show:
+            for start in range(0, max(size, 1), _PAIRS_AT_ONCE):
+                parts.append(self._fill(columns, request, start, show))
+        gaps = Gaps.joined(parts)
+        certain = {"p_zero": np.ones(size)}
+        if (flows := request.values) is not None:
+            certain["log_density"] = np.select([flows == 0, ~np.isnan(flows)], [0, -np.inf], np.nan)
+        for name, column in columns.items():
+            np.copyto(column, certain.get(name, 0.0), where=gaps.zero)
+        return columns, gaps
+
+    def _scores(self, request: Request) -> bool:
+        return request.values is not None and self.fit.model.family.has_distribution
+
+    def _column_names(self, request: Request) -> list[str]:
         """They are those of any one pair, so a request without pairs has them too."""
         family, graph = self.fit.model.family, self.fit.graph
         any_pair = family.distribution(np.full((2, 1), 5.0), np.full((2, 1), 5.0), np.zeros((2, 1)))
-        scored = self.request.values is not None
-        return [*family.summaries(any_pair, self.prob, graph), *["log_density"] * scored]
+        names = family.summaries(any_pair, self.prob, graph)
+        return [*names, *["log_density"] * self._scores(request)]
 
-    def chunks(self) -> Iterator[tuple[Ints, dict[str, Floats]]]:
-        """Positions in the request, and their columns."""
-        request, step = self.request, max(CELLS_AT_ONCE // len(self.parameters), 1)
-        for start in range(0, len(request.rows), _PAIRS_AT_ONCE):
-            part = slice(start, start + _PAIRS_AT_ONCE)
-            changed = {name: values[part] for name, values in request.columns.items()}
-            ends = request.rows[part], request.cols[part]
-            pairs, undefined = self.fit.model.pairs_where_defined(*ends, changed)
-            known = np.flatnonzero(self._answerable(pairs, undefined, start))
-            for first in range(0, len(known), step):
-                chosen = known[first : first + step]
-                yield start + chosen, self._columns(pairs.at(chosen), start + chosen)
-
-    def _answerable(self, pairs: PairList, undefined: dict[str, Bools], start: int) -> Bools:
-        known = np.ones(len(pairs.rows), bool)
-        reasons = {(x, False): hit for x, hit in undefined.items()}
-        reasons |= {(x, not self.fit.sampled): y for x, y in self.fit.unidentified(pairs).items()}
-        for key, hit in reasons.items():
-            if (hit := hit & known).any():
-                self.refused.setdefault(key, []).append(start + np.flatnonzero(hit))
-                known &= ~hit
-        return known
-
-    def _columns(self, pairs: PairList, positions: Ints) -> dict[str, Floats]:
-        family, graph = self.fit.model.family, self.fit.graph
-        distribution = self.parameters.covering(pairs, self.rng).conditional(pairs)
-        columns = family.summaries(distribution, self.prob, graph)
-        if (flows := self.request.values) is not None:
-            columns["log_density"] = family.log_density(distribution, flows[positions], graph)
-        return columns
-
-
-def _notes(fit: Fitted, request: Request) -> Iterator[str]:
-    graph, n, unknown = fit.graph, len(fit.graph.senders), fit.unknown_nodes
-    yield f"The intervals include the parameters' uncertainty, from {fit.source}."
-    if not len(request.rows):
-        yield 'No pair is left to predict. pairs="all" (--all) predicts those with a weight too.'
-    if left_out(graph).zeros:
-        yield (
-            "Zeros were left out of the fit, so each prediction is for a flow that exists. To "
-            'allow for zeros, use family="counts", or read the table with boundary="censor".'
+    def _fill(self, columns: dict[str, Floats], whole: Request, start: int, show: Report) -> Gaps:
+        model, request = self.fit.model, whole.at(slice(start, start + _PAIRS_AT_ONCE))
+        pairs, undefined = model.pairs_where_defined(
+            request.rows, request.cols, request.columns, request.times
         )
-    for dependence in fit.model.dependence:
-        yield f"Each pair is predicted given {dependence.partner}, where that was observed."
-    sides = (("from", graph.senders, request.rows, 0), ("to", graph.receivers, request.cols, n))
-    for way, labels, ends, start in sides:
-        if len(nodes := labels[np.unique(ends[unknown[start + ends]])]):
-            yield f"Flows {way} {name_some(nodes)} come from the pooled prior, and are marked so."
-    if unused := [name for name in request.columns if name not in fit.model.covariates]:
-        yield f"The model does not use {name_some(unused)}."
+        gaps = Gaps.of(self.fit, self.parameters, pairs, undefined)
+        known, step = np.flatnonzero(gaps.regular), max(CELLS_AT_ONCE // len(self.parameters), 1)
+        for first in range(0, len(known), step):
+            some = pairs.at(chosen := known[first : first + step])
+            distribution = self.parameters.covering(some, self.rng).conditional(some)
+            values = model.family.summaries(distribution, self.prob, model.graph)
+            if request.values is not None and self._scores(request):
+                flows = request.values[chosen]
+                values["log_density"] = model.family.log_density(distribution, flows, model.graph)
+            for name, column in columns.items():
+                column[start + chosen] = values[name]
+            show(start + chosen[-1])
+        return gaps

@@ -50,6 +50,14 @@ class Reciprocity(Dependence):
         z[:, later] = rho * z[:, back[later]] + np.sqrt(1 - rho**2) * z[:, later]
         return z
 
+    def continued(self, z: Floats, earlier: Draws, pairs: PairList) -> Floats:
+        alone = np.flatnonzero(pairs.locate(pairs.reversed()) < 0)
+        back = earlier.model.edges("Reciprocity").locate(pairs.at(alone).reversed())
+        z, rho = self.correlated(z, earlier.values, pairs), earlier.values["rho"][:, None]
+        mean, sd = residual_given(earlier.residuals_of(back), np.nan_to_num(rho))
+        z[:, alone] = mean + sd * z[:, alone]
+        return z
+
     def independent(self, z: Floats, values: Values) -> Floats:
         mean, sd = residual_given(of_reverse(z, self._reverse), np.mean(values["rho"]))
         return (z - mean) / sd

@@ -146,6 +146,13 @@ class Marginal(Distribution):
         a, b = np.where(known, self.a, 1.0), np.where(known, self.b, 1.0)
         return replace(self, a=a, b=b, offset=offset)
 
+    def counterfactual(self, seen: Any, other: Self, share: Floats) -> Floats:
+        """The values that have under `other` the residuals that the `seen` weights have here.
+
+        The two differ in their offsets alone. `share` is as in `residuals`, by draw and pair.
+        """
+        return other.at_residual(self.residuals(seen, share))
+
     @abstractmethod
     def mean(self) -> Floats:
         """The mean weight, on the graph's scale."""
@@ -200,6 +207,8 @@ class Family(ABC):
     scale: ClassVar[str]
     # Whether its likelihood is a probability, which cannot be compared with a density.
     discrete: ClassVar[bool] = False
+    # Whether it gives a flow a distribution, and not only a mean.
+    has_distribution: ClassVar[bool] = True
     # Whether it has a model without terms, as the beta family has the paper's.
     needs_formula: ClassVar[bool] = True
     # The combinations of ln a and ln b that ML moves. Each may be infinite at the maximum.

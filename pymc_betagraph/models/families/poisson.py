@@ -79,6 +79,10 @@ class Means(Marginal):
 
     rough_mean = mean
 
+    def counterfactual(self, seen: Amounts, other: Marginal, share: Floats) -> Floats:
+        """A flow keeps its ratio to its mean, so a zero stays zero."""
+        return seen.flows * np.exp(other.predictor - self.predictor)
+
     def log_likelihood(self, seen: Any) -> Floats:
         _refuse("A log-likelihood")
 
@@ -99,6 +103,7 @@ class Poisson(Family):
     """
 
     name, scale, discrete, shape_axes = "poisson", "log mean", True, ()
+    has_distribution = False
 
     def reading_options(self, options: Mapping[str, Any]) -> dict[str, Any]:
         return {"boundary": "keep", **options}
@@ -144,6 +149,9 @@ class Poisson(Family):
 
     def quantiles(self, distribution: Distribution, probs: Sequence[float]) -> Floats:
         _refuse("A predictive interval")
+
+    def summaries(self, distribution: Any, prob: float, graph: Graph) -> dict[str, Floats]:
+        return {"mean": distribution.mean().mean(axis=0)}
 
     def log_density(self, distribution: Distribution, flows: Floats, graph: Graph) -> Floats:
         _refuse("A log-density")

@@ -69,6 +69,14 @@ class BetaDistribution(Marginal):
         (odds,) = by_cell(log_odds_at, (z, self.a, self.b))
         return odds if self.offset is None else odds + self.offset
 
+    def counterfactual(self, seen: Observations, other: Marginal, share: Floats) -> Floats:
+        """A measured weight's odds are multiplied by exp(Δη)."""
+        odds = seen.response + other.predictor - self.predictor
+        if (hit := seen.censored).any():
+            residuals = self.at(hit).residuals(seen.at(hit), share[:, hit])
+            odds[:, hit] = other.at(hit).at_residual(residuals)
+        return odds
+
     def random(self, rng: np.random.Generator) -> Floats:
         odds = log_odds(self.a, self.b, rng)
         return odds if self.offset is None else odds + self.offset
