@@ -12,28 +12,33 @@ series in b, and since the nodes repeat from octave to octave, one small table s
 from __future__ import annotations
 
 import math
-from typing import NamedTuple
+from typing import Any
 
 import numpy as np
 
-from pymc_betagraph.numerics.jit import Floats, Ints, kernel, subroutine, summing_subroutine
+from pymc_betagraph.numerics.jit import Floats, Ints, kernel, summing_kernel
 from pymc_betagraph.numerics.logarithm import split
 
 TERMS = 18  # a multiple of 6: the loops take two or three degrees at a time, unchecked
 PER_OCTAVE = 3
 STEP = math.log(2.0) / PER_OCTAVE
+# The quadrature's first node also stands for the geometric tail towards t = 0.
+_FIRST_WEIGHT = STEP / -math.expm1(-STEP)
 # Values from 2**-REACH to 2**REACH may enter a block. Beyond, t**2 could overflow.
 REACH = 300
 # The integrands are linear in t below 2**-BELOW / max(a, b), and nil above 2**ABOVE / min(a, b).
 BELOW, ABOVE = 28, 6
 _CHUNK = 256
+# Loops run over whole multiples of these lengths, since a loop's remainder does not vectorise.
+_LANES, _STRIDE = 8, 32
+_unsigned: Any = np.uint64  # spares an index its test for a negative value
 
 _FIRST_NODE = -PER_OCTAVE * (REACH + BELOW)
-_NODES = np.exp2(np.arange(_FIRST_NODE, PER_OCTAVE * (REACH + ABOVE)) / PER_OCTAVE)
-_SATURATION = -np.expm1(-_NODES)
-# The table covers t * 2**octave from 2**-54, where exp(-x t) is 1 - x t, up to 2**ABOVE.
-_TABLE_START, _TABLE_END = -54 * PER_OCTAVE, ABOVE * PER_OCTAVE
-_TABLE_WIDTH = _TABLE_END - _TABLE_START
+_T = np.exp2(np.arange(_FIRST_NODE, PER_OCTAVE * (REACH + ABOVE)) / PER_OCTAVE)
+_NODES = np.stack([_T, -np.expm1(-_T)])  # t and 1 - exp(-t)
+# The table covers t * 2**octave from 2**-58, where exp(-x t) is 1 - x t, up to 2**ABOVE.
+_TABLE_WIDTH = 6 * _STRIDE
+_TABLE_START, _TABLE_END = ABOVE * PER_OCTAVE - _TABLE_WIDTH, ABOVE * PER_OCTAVE
 
 
 def _chebyshev_tables() -> tuple[Floats, Ints]:
@@ -48,190 +53,148 @@ def _chebyshev_tables() -> tuple[Floats, Ints]:
     size = [(s / 4) ** d / math.factorial(d) for d in range(TERMS)]
     needed = size > 1e-18 * s
     complement = np.vstack([-np.expm1(exponent).mean(axis=0), -table[1:]])
-    return np.stack([table, complement]) * needed, np.argmax(needed, axis=1)
+    return np.stack([table, complement]) * needed, np.argmax(needed, axis=1) // _STRIDE * _STRIDE
 
 
 _TABLES, _NEEDED_FROM = _chebyshev_tables()
 
 
-class Side(NamedTuple):
-    """One side's nodes, grouped by octave, with their places in [-1, 1)."""
-
-    nodes: Ints
-    places: Floats
-    starts: Ints
-    lowest: int
-
-
-class Block(NamedTuple):
-    """Both sides, and the quadrature nodes t = 2**(k / PER_OCTAVE) from k = `first` on."""
-
-    senders: Side
-    receivers: Side
-    first: int
-    t: Floats
-    saturation: Floats  # 1 - exp(-t)
-    weights: Floats
-
-
-@subroutine
-def _group(x: Floats, inside: Ints) -> Side:
-    lowest = highest = 0
-    for i in range(len(x)):
-        octave = split(x[i])[0] * inside[i]
-        lowest, highest = min(lowest, octave), max(highest, octave)
-    starts = np.zeros(highest - lowest + 3, np.int64)
-    for i in range(len(x)):
-        if inside[i]:
-            starts[split(x[i])[0] - lowest + 2] += 1
-    for k in range(2, len(starts)):
-        starts[k] += starts[k - 1]
-    nodes, places = np.empty(starts[-1], np.int64), np.empty(starts[-1])
-    for i in range(len(x)):
-        if inside[i]:
-            octave, mantissa = split(x[i])
-            slot = starts[octave - lowest + 1]
-            starts[octave - lowest + 1] = slot + 1
-            nodes[slot], places[slot] = i, 2.0 * mantissa - 3.0
-    return Side(nodes, places, starts[:-1], lowest)
+# The positions in theta of the block's nodes, by side and then by octave; their places in [-1, 1)
+# within their octaves; where each such group starts; and the octave of each side's first group.
+Block = tuple[Ints, Floats, Ints, int]
 
 
 @kernel
-def make_block(a: Floats, b: Floats, row_in: Ints, col_in: Ints) -> Block:
-    """Group both sides by octave, and choose the range of t that they need."""
-    senders, receivers = _group(a, row_in), _group(b, col_in)
-    top = max(senders.lowest + len(senders.starts), receivers.lowest + len(receivers.starts)) - 2
-    first = -PER_OCTAVE * (top + BELOW)
-    size = PER_OCTAVE * (ABOVE - min(senders.lowest, receivers.lowest)) - first
-    t, saturation, weights = np.empty(size), np.empty(size), np.empty(size)
+def make_block(theta: Floats, row_in: Ints, col_in: Ints) -> Block:
+    """Group the nodes that are in the block."""
+    n, size, lowest, highest = len(row_in), len(theta), 0, 0
+    keys = np.empty(size, np.int64)
     for k in range(size):
-        t[k], saturation[k] = _NODES[first - _FIRST_NODE + k], _SATURATION[first - _FIRST_NODE + k]
-        weights[k] = STEP
-    weights[0] /= 1.0 - math.exp(-STEP)  # the geometric tail towards t = 0
-    return Block(senders, receivers, first, t, saturation, weights)
+        keys[k] = row_in[_unsigned(k)] if k < n else col_in[_unsigned(k - n)]
+        octave = split(theta[k])[0] if keys[k] else 0
+        lowest, highest = min(lowest, octave), max(highest, octave)
+    span = highest - lowest + 1
+    starts = np.empty(2 * span + 3, np.int64)
+    for group in range(len(starts)):
+        starts[group] = 0
+    for k in range(size):  # The nodes that are not in the block form one last group.
+        keys[k] = split(theta[k])[0] - lowest + span * (k >= n) if keys[k] else 2 * span
+    for k in range(size):
+        starts[_unsigned(keys[k] + 2)] += 1
+    for group in range(1, len(starts)):
+        starts[group] += starts[group - 1]
+    nodes, places = np.empty(size, np.int64), np.empty(size)
+    for k in range(size):
+        following = _unsigned(keys[k] + 1)
+        slot = starts[following]
+        starts[following] = slot + 1
+        nodes[_unsigned(slot)], places[_unsigned(slot)] = k, 2.0 * split(theta[k])[1] - 3.0
+    return nodes, places, starts, lowest
 
 
-# The next two take three degrees at a time, since their loops are too short to start often.
-# Unsigned positions spare the check for a negative index, which keeps a loop from vectorising.
-@summing_subroutine
-def _add_rows(moments: Floats, table: int, offset: int, out: Floats) -> None:
-    """Add Σ_d moments_d table[d, offset + k] to each out_k that the table covers."""
-    for d in range(0, TERMS, 3):
-        first, second, third = moments[d], moments[d + 1], moments[d + 2]
-        for column in range(max(_NEEDED_FROM[d], offset), _TABLE_WIDTH):
-            at = np.uint64(column)
-            out[np.uint64(column - offset)] += (
-                first * _TABLES[table, d, at]
-                + second * _TABLES[table, d + 1, at]
-                + third * _TABLES[table, d + 2, at]
-            )
-
-
-@summing_subroutine
-def _project(density: Floats, offset: int, series: Floats) -> None:
-    """Set series_d to Σ_k density_k table[d, offset + k], over the k that the table covers."""
-    for d in range(0, TERMS, 3):
-        first = second = third = 0.0
-        for column in range(max(_NEEDED_FROM[d], offset), _TABLE_WIDTH):
-            at, weight = np.uint64(column), density[np.uint64(column - offset)]
-            first += weight * _TABLES[0, d, at]
-            second += weight * _TABLES[0, d + 1, at]
-            third += weight * _TABLES[0, d + 2, at]
-        series[d], series[d + 1], series[d + 2] = first, second, third
-
-
-@summing_subroutine
-def _add_moments(places: Floats, older: Floats, newer: Floats, moments: Floats) -> None:
-    """Add Σ_i weight_i T_d(place_i) to each moment. `newer` comes in holding the weights."""
-    for i in range(len(places)):
-        older[i] = newer[i] * places[i]  # T_{-1} = T_1
-    for d in range(0, TERMS, 2):
-        even = odd = 0.0
-        for i in range(len(places)):
-            twice = 2.0 * places[i]
-            following = twice * newer[i] - older[i]
-            even += newer[i]
-            odd += following
-            older[i], newer[i] = following, twice * following - newer[i]
-        moments[d] += even
-        moments[d + 1] += odd
-
-
-@subroutine
-def _spectrum(block: Block, side: Side, weights: Floats, complement: bool) -> Floats:
-    """Σ_i weights_i exp(-x_i t) at each t, or the same of 1 - exp(-x_i t). No weights means 1."""
-    size = len(block.t)
-    result = np.zeros(size)
-    moments, older, newer = np.empty(TERMS), np.empty(_CHUNK), np.empty(_CHUNK)
-    for group in range(len(side.starts) - 1):
-        begin, end = side.starts[group], side.starts[group + 1]
-        if begin == end:
-            continue
-        moments[:] = 0.0
-        for chunk in range(begin, end, _CHUNK):
-            nodes = side.nodes[chunk : min(chunk + _CHUNK, end)]
-            for i in range(len(nodes)):
-                newer[i] = weights[nodes[i]] if len(weights) else 1.0
-            _add_moments(side.places[chunk : chunk + len(nodes)], older, newer, moments)
-        octave = side.lowest + group
-        offset = block.first + PER_OCTAVE * octave - _TABLE_START
-        _add_rows(moments, int(complement), offset, result)
-        total = math.ldexp(1.5 * moments[0] + 0.5 * moments[1], octave)
-        for k in range(-offset):
-            result[k] += total * block.t[k] if complement else moments[0]
-        if complement:
-            for k in range(_TABLE_WIDTH - offset, size):
-                result[k] += moments[0]
-    return result
-
-
-@subroutine
-def _add_integrals(
-    block: Block, side: Side, other: Floats, order: int, scale: float, out: Floats
-) -> None:
-    """Add scale * ∫ exp(-x_i t) other(t) t**(order - 1) / (1 - exp(-t)) dt to each out_i."""
-    density = np.empty(len(other))
-    for k in range(len(other)):
-        t = block.t[k]
-        density[k] = scale * block.weights[k] * other[k] * (t / block.saturation[k])
-        density[k] *= t if order == 2 else 1.0
-    series, values = np.empty(TERMS), np.empty(_CHUNK)
-    for group in range(len(side.starts) - 1):
-        begin, end = side.starts[group], side.starts[group + 1]
-        if begin == end:
-            continue
-        offset = block.first + PER_OCTAVE * (side.lowest + group) - _TABLE_START
-        _project(density, offset, series)
-        for k in range(-offset):
-            series[0] += density[k]
-        for chunk in range(begin, end, _CHUNK):
-            places = side.places[chunk : min(chunk + _CHUNK, end)]
-            for i in range(len(places)):
-                newer = older = 0.0
-                for d in range(1, TERMS):  # Clenshaw's recurrence
-                    newer, older = 2.0 * places[i] * newer + (series[TERMS - d] - older), newer
-                values[i] = places[i] * newer + (series[0] - older)
-            for i in range(len(places)):
-                out[side.nodes[chunk + i]] += values[i]
-
-
-@kernel
-def add_block_sums(
-    block: Block, n: int, weights: Floats, order: int, scale: float, out: Floats
-) -> float:
-    """Add `scale` times each node's sum over the block to `out`, whose first `n` are senders.
+# It is one long function, since Numba would optimise each part again in its caller.
+@summing_kernel
+def add_block_sums(block: Block, weights: Floats, order: int, scale: float, out: Floats) -> float:
+    """Add `scale` times each node's sum over the block to `out`.
 
     Without weights the terms are those of `first_order` or `second_order`, and Σ ln B is
     returned. With weights, at order 2, they are ψ′(a_i + b_j) times the other end's weight.
     """
-    plain = len(weights) == 0
-    of_a = _spectrum(block, block.senders, weights[:n], plain)
-    of_b = _spectrum(block, block.receivers, weights[n:], plain)
-    _add_integrals(block, block.senders, of_b, order, scale, out[:n])
-    _add_integrals(block, block.receivers, of_a, order, scale, out[n:])
+    nodes, places, starts, lowest = block
+    tables, needed_from, known, u = _TABLES, _NEEDED_FROM, _NODES, _unsigned
+    span, plain = (len(starts) - 3) // 2, int(len(weights) == 0)
+    # The quadrature's nodes are t = 2**(k / PER_OCTAVE), for `size` values of k from `first` on.
+    first = -PER_OCTAVE * (lowest + span - 1 + BELOW)
+    size, node = PER_OCTAVE * (ABOVE - lowest) - first, first - _FIRST_NODE
+    # One array holds the parts that start at these places. A table's row may reach into the
+    # margin before a spectrum.
+    series, x, older, newer = 0, _STRIDE, _STRIDE + _CHUNK, _STRIDE + 2 * _CHUNK
+    spectra, length = _STRIDE + 3 * _CHUNK + _TABLE_WIDTH, _TABLE_WIDTH + size
+    work = np.empty(spectra + length + size)
+    for k in range(spectra - _TABLE_WIDTH, len(work)):
+        work[u(k)] = 0.0
+
+    # Each side's spectrum: Σ_i weight_i exp(-x_i t), or without weights Σ_i 1 - exp(-x_i t).
+    for group in range(2 * span):
+        if starts[group] == starts[group + 1]:
+            continue
+        for d in range(TERMS):
+            work[series + d] = 0.0
+        for chunk in range(starts[group], starts[group + 1], _CHUNK):
+            count = min(_CHUNK, starts[group + 1] - chunk)
+            padded = (count + _LANES - 1) & -_LANES
+            for i in range(_LANES):
+                last = u(padded - _LANES + i)
+                work[u(x) + last] = work[u(older) + last] = work[u(newer) + last] = 0.0
+            for i in range(count):
+                weight = 1.0 if plain else weights[u(nodes[u(chunk + i)])]
+                place = places[u(chunk + i)]
+                work[x + i], work[older + i], work[newer + i] = 2.0 * place, weight * place, weight
+            for d in range(0, TERMS, 2):  # The moments Σ_i weight_i T_d(place_i); T_{-1} is T_1.
+                even = odd = 0.0
+                for i in range(padded):
+                    following = work[x + i] * work[newer + i] - work[older + i]
+                    even, odd = even + work[newer + i], odd + following
+                    work[older + i] = following
+                    work[newer + i] = work[x + i] * following - work[newer + i]
+                work[series + d] += even
+                work[series + d + 1] += odd
+        octave, spectrum = lowest + group % span, spectra + group // span * length
+        offset = first + PER_OCTAVE * octave - _TABLE_START
+        for d in range(0, TERMS, 3):
+            m0, m1, m2 = work[series + d], work[series + d + 1], work[series + d + 2]
+            for column in range(needed_from[d], _TABLE_WIDTH):
+                at = u(column)
+                work[u(spectrum - offset + column)] += (
+                    m0 * tables[plain, d, at]
+                    + m1 * tables[plain, d + 1, at]
+                    + m2 * tables[plain, d + 2, at]
+                )
+        mass = work[series]
+        total = math.ldexp(1.5 * mass + 0.5 * work[series + 1], octave)
+        for k in range(-offset):
+            work[u(spectrum + k)] += total * known[0, u(node + k)] if plain else mass
+        for k in range(_TABLE_WIDTH - offset, size * plain):
+            work[u(spectrum + k)] += mass
+
     # ln B(a, b) = ∫ [s - (1 - exp(-a t)) (1 - exp(-b t)) / s] dt / t, with s = 1 - exp(-t).
-    area, value = len(block.senders.nodes) * len(block.receivers.nodes), 0.0
-    for k in range(len(block.t)):
-        s = block.saturation[k]
-        value += block.weights[k] * (area * s - of_a[k] * (of_b[k] / s))
-    return scale * value
+    # Each spectrum then becomes a density: itself times t**(order - 1) dt / s.
+    area, value = starts[span] * (starts[2 * span] - starts[span]), 0.0
+    for k in range(size):
+        t, s = known[0, u(node + k)], known[1, u(node + k)]
+        weight = scale * (STEP if k else _FIRST_WEIGHT)
+        of_a, of_b = work[u(spectra + k)], work[u(spectra + length + k)]
+        value += weight * (area * s - of_a * (of_b / s))
+        weight *= t / s * (t if order == 2 else 1.0)
+        work[u(spectra + k)], work[u(spectra + length + k)] = weight * of_a, weight * of_b
+    for k in range(1, _TABLE_WIDTH + 1):
+        work[u(spectra - k)] = work[u(spectra + length - k)] = 0.0
+
+    # Each node's sum is ∫ exp(-x_i t) times the other side's density, a series in its place.
+    for group in range(2 * span):
+        if starts[group] == starts[group + 1]:
+            continue
+        density = spectra + (1 - group // span) * length
+        offset = first + PER_OCTAVE * (lowest + group % span) - _TABLE_START
+        for d in range(0, TERMS, 3):
+            m0 = m1 = m2 = 0.0
+            for column in range(needed_from[d], _TABLE_WIDTH):
+                at, weight = u(column), work[u(density - offset + column)]
+                m0 += weight * tables[0, d, at]
+                m1 += weight * tables[0, d + 1, at]
+                m2 += weight * tables[0, d + 2, at]
+            work[series + d], work[series + d + 1], work[series + d + 2] = m0, m1, m2
+        for k in range(-offset):
+            work[series] += work[u(density + k)]
+        for chunk in range(starts[group], starts[group + 1], _CHUNK):
+            count = min(_CHUNK, starts[group + 1] - chunk)
+            for i in range(count):
+                work[x + i] = places[u(chunk + i)]
+            for i in range((count + _LANES - 1) & -_LANES):
+                place, ahead, behind = work[x + i], 0.0, 0.0
+                for d in range(1, TERMS):  # Clenshaw's recurrence
+                    ahead, behind = 2.0 * place * ahead + (work[series + TERMS - d] - behind), ahead
+                work[newer + i] = place * ahead + (work[series] - behind)
+            for i in range(count):
+                out[u(nodes[u(chunk + i)])] += work[newer + i]
+    return value

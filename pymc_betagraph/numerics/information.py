@@ -68,7 +68,7 @@ def information(theta: Floats, pairs: Pairs, censored: Censored) -> Information:
         add_at_ends(censored, n, terms[3], terms[5], diagonal)
         diagonal, cross = -diagonal, np.concatenate((cross, terms[4]))
         rows, cols = np.concatenate((rows, censored.rows)), np.concatenate((cols, censored.cols))
-    block = make_block(theta[:n], theta[n:], pairs.row_in, pairs.col_in) if pairs.base else None
+    block = make_block(theta, pairs.row_in, pairs.col_in) if pairs.base else None
     return Information(Entries(n, diagonal, rows, cols, cross), sums.by_node, block, pairs)
 
 
@@ -96,7 +96,7 @@ def _multiply_into(
     for k in range(len(v)):
         out[k] = entries.diagonal[k] * v[k]
     if block is not None:
-        add_block_sums(_present(block), n, v, as_int(2), -float(base), out)
+        add_block_sums(_present(block), v, as_int(2), -float(base), out)
     for k in range(len(cross)):
         out[rows[k]] -= cross[k] * v[n + cols[k]]
         out[n + cols[k]] -= cross[k] * v[rows[k]]
@@ -105,9 +105,8 @@ def _multiply_into(
 @inline
 def _present(block: Block) -> Block:
     """Drop "or None" from the type, which would compile the block's kernels a second time."""
-    return Block(
-        block.senders, block.receivers, block.first, block.t, block.saturation, block.weights
-    )
+    nodes, places, starts, lowest = block
+    return nodes, places, starts, lowest
 
 
 @kernel

@@ -110,6 +110,11 @@ def inline(function: Function) -> Function:
     return cast(Function, numba.njit(forceinline=True, **_OPTIONS)(function))
 
 
+def pasted(function: Function) -> Function:
+    """Copy a function's text into its caller, so that what it calls is optimised once less."""
+    return cast(Function, numba.njit(inline="always", **_OPTIONS)(function))
+
+
 def steering(function: Function) -> Function:
     """Leave a function to Python, and compile it only where compiled code calls it."""
 

@@ -5,18 +5,17 @@ Here and below, `theta` is a followed by b.
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
 from pymc_betagraph.numerics.block import REACH, add_block_sums, make_block
 from pymc_betagraph.numerics.edges import Pairs
-from pymc_betagraph.numerics.jit import Bools, Floats, Ints, as_int, kernel, light_steering
+from pymc_betagraph.numerics.jit import Floats, Ints, as_int, inline, kernel, light_steering
 from pymc_betagraph.numerics.special import first_order, second_order
 
-Listed = tuple[Ints, Ints, Ints]  # rows, columns and counts
-
 _CHUNK = 256
+_unsigned: Any = np.uint64  # spares an index its test for a negative value
 _LOWEST, _HIGHEST = 2.0**-REACH, 2.0**REACH
 # A node whose sum shrinks more than this when its holes are subtracted is summed directly.
 _CANCELLATION = 256.0
@@ -44,79 +43,90 @@ def pair_terms(a: Floats, b: Floats, order: int, out: Floats) -> None:
 
 
 @kernel
-def _add_listed(
-    theta: Floats, n: int, listed: Listed, order: int, work: Floats, sums: Floats, cross: Floats
-) -> float:
-    a, b, value = work[3], work[4], 0.0
-    for start in range(0, len(listed[0]), _CHUNK):
-        rows, cols, counts = listed[0][start : start + _CHUNK], listed[1][start:], listed[2][start:]
-        for k in range(len(rows)):
-            a[k], b[k] = theta[rows[k]], theta[n + cols[k]]
-        pair_terms(a[: len(rows)], b, order, work)
-        part = 0.0
-        for k in range(len(rows)):
-            part += counts[k] * work[0, k]
-            sums[rows[k]] += counts[k] * work[1, k]
-            sums[n + cols[k]] += counts[k] * work[2, k]
+def _listed_sums(
+    theta: Floats, n: int, rows: Ints, cols: Ints, counts: Ints, order: int
+) -> tuple[float, Floats, Floats]:
+    """The first three of `Sums`, for the listed pairs alone."""
+    sums, cross = np.empty(len(theta)), np.empty(len(rows) * (order - 1))
+    a, b, terms, value = np.empty(_CHUNK), np.empty(_CHUNK), np.empty((3, _CHUNK)), 0.0
+    for k in range(len(theta)):
+        sums[k] = 0.0
+    for start in range(0, len(rows), _CHUNK):
+        size, part = min(_CHUNK, len(rows) - start), 0.0
+        for k in range(size):
+            e = _unsigned(start + k)
+            a[k], b[k] = theta[_unsigned(rows[e])], theta[_unsigned(n + cols[e])]
+        pair_terms(a[:size], b, order, terms)
+        for k in range(size):
+            e = _unsigned(start + k)
+            part += counts[e] * terms[0, k]
+            sums[_unsigned(rows[e])] += counts[e] * terms[1, k]
+            sums[_unsigned(n + cols[e])] += counts[e] * terms[2, k]
+            if order == 2:
+                cross[e] = counts[e] * terms[0, k]
         value += part
-        if order == 2:
-            for k in range(len(rows)):
-                cross[start + k] = counts[k] * work[0, k]
-    return value
+    return value, sums, cross
+
+
+@inline
+def _is_extreme(x: float) -> bool:
+    return (x <= _LOWEST) | (x >= _HIGHEST)
+
+
+@inline
+def _is_cancelled(listed: float, net: float) -> bool:
+    return abs(net - listed) > _CANCELLATION * abs(net)
 
 
 @kernel
-def _list_directly(pairs: Pairs, leaving: Bools) -> Pairs:
-    """Move the marked nodes from the block to the list, where their holes cancel exactly."""
-    n, m = len(pairs.row_in), len(pairs.col_in)
-    row_in, col_in = pairs.row_in.copy(), pairs.col_in.copy()
-    slots, size = np.empty(n + m, np.int64), len(pairs.rows)
+def _list_directly(pairs: Pairs, theta: Floats, listed_sums: Floats, net: Floats) -> Pairs:
+    """Move extreme and cancelled nodes from the block to the list, where holes cancel exactly."""
+    n, m, size = len(pairs.row_in), len(pairs.col_in), len(pairs.rows)
+    inside, slots = np.empty(n + m, np.int64), np.empty(n + m, np.int64)
     for node in range(n + m):
-        slots[node] = size
-        size += leaving[node] * (m if node < n else n)
-    listed = np.zeros((3, size), np.int64)
+        inside[node] = pairs.row_in[node] if node < n else pairs.col_in[node - n]
+        leaves = _is_extreme(theta[node]) or _is_cancelled(listed_sums[node], net[node])
+        slots[node] = size if inside[node] and leaves else -1
+        size += (slots[node] >= 0) * (m if node < n else n)
+    rows, cols, counts = (
+        np.empty(size, np.int64),
+        np.empty(size, np.int64),
+        np.empty(size, np.int64),
+    )
     for node in range(n + m):
-        if leaving[node]:
+        if slots[node] >= 0:
             for other in range(m if node < n else n):
                 i, j = (node, other) if node < n else (other, node - n)
-                k = slots[node] + other
-                listed[0, k], listed[1, k], listed[2, k] = i, j, pairs.base * row_in[i] * col_in[j]
-            if node < n:
-                row_in[node] = 0
-            else:
-                col_in[node - n] = 0
+                k = _unsigned(slots[node] + other)
+                rows[k], cols[k], counts[k] = i, j, pairs.base * inside[i] * inside[n + j]
+            inside[node] = 0
     for old in range(len(pairs.rows)):
         i, j = pairs.rows[old], pairs.cols[old]
-        k = slots[i] + j if leaving[i] else slots[n + j] + i if leaving[n + j] else old
-        listed[0, k], listed[1, k] = i, j
-        listed[2, k] += pairs.counts[old]
+        k = slots[i] + j if slots[i] >= 0 else slots[n + j] + i if slots[n + j] >= 0 else old
+        rows[old], cols[old], counts[old] = i, j, 0
+        counts[k] += pairs.counts[old]
     kept = 0
     for k in range(size):
-        for part in range(3):
-            listed[part, kept] = listed[part, k]
-        kept += listed[2, k] != 0
-    return Pairs(pairs.base, row_in, col_in, listed[0][:kept], listed[1][:kept], listed[2][:kept])
+        rows[kept], cols[kept], counts[kept] = rows[k], cols[k], counts[k]
+        kept += counts[k] != 0
+    return Pairs(pairs.base, inside[:n], inside[n:], rows[:kept], cols[:kept], counts[:kept])
 
 
 @kernel
-def _mark_extremes(theta: Floats, row_in: Ints, col_in: Ints, leaving: Bools) -> int:
-    """Mark and count the nodes that are beyond the block's reach. -1 if one is impossible."""
-    count, n = 0, len(row_in)
+def _count_extremes(theta: Floats) -> int:
+    """How many values are beyond the block's reach. -1 if one is impossible."""
+    impossible = extreme = 0
     for k in range(len(theta)):
-        if not 0.0 < theta[k] < np.inf:
-            return -1
-        inside = row_in[k] if k < n else col_in[k - n]
-        leaving[k] = inside > 0 and not _LOWEST < theta[k] < _HIGHEST
-        count += leaving[k]
-    return count
+        impossible += not ((theta[k] > 0.0) & (theta[k] < np.inf))
+        extreme += _is_extreme(theta[k])
+    return -1 if impossible else extreme
 
 
 @kernel
-def _mark_cancelled(gross: Floats, net: Floats, leaving: Bools) -> int:
+def _count_cancelled(listed: Floats, net: Floats) -> int:
     count = 0
     for k in range(len(net)):
-        leaving[k] = gross[k] > _CANCELLATION * abs(net[k])
-        count += leaving[k]
+        count += _is_cancelled(listed[k], net[k])
     return count
 
 
@@ -126,23 +136,21 @@ def node_sums(theta: Floats, pairs: Pairs, order: int) -> Sums:
 
     Everything is NaN unless all of `theta` is positive and finite.
     """
-    n, leaving, work = len(pairs.row_in), np.empty(len(theta), np.bool_), np.empty((5, _CHUNK))
-    to_move = _mark_extremes(theta, pairs.row_in, pairs.col_in, leaving)
-    if to_move < 0:
+    n, extremes = len(pairs.row_in), _count_extremes(theta)
+    if extremes < 0:
         nothing = pairs.rows[:0]
         empty = Pairs(0, pairs.row_in, pairs.col_in, nothing, nothing, nothing)
         return Sums(np.nan, np.full(len(theta), np.nan), theta[:0], empty)
+    to_move, listed, sums = extremes * pairs.base, theta, theta
     while True:
         if to_move:
-            pairs = _list_directly(pairs, leaving)
-        value, sums = 0.0, np.zeros(len(theta))
-        if pairs.base:
-            block = make_block(theta[:n], theta[n:], pairs.row_in, pairs.col_in)
-            value = add_block_sums(block, n, theta[:0], order, float(pairs.base), sums)
-        gross, cross = sums.copy(), np.empty(len(pairs.rows) if order == 2 else 0)
-        listed = pairs.rows, pairs.cols, pairs.counts
-        value += _add_listed(theta, n, listed, order, work, sums, cross)
-        to_move = _mark_cancelled(gross, sums, leaving) if pairs.base else 0
+            pairs = _list_directly(pairs, theta, listed, sums)
+        value, listed, cross = _listed_sums(theta, n, pairs.rows, pairs.cols, pairs.counts, order)
+        if not pairs.base:
+            return Sums(value, listed, cross, pairs)
+        block, sums = make_block(theta, pairs.row_in, pairs.col_in), listed.copy()
+        value += add_block_sums(block, theta[:0], order, float(pairs.base), sums)
+        to_move = _count_cancelled(listed, sums)
         if not to_move:
             return Sums(value, sums, cross, pairs)
 

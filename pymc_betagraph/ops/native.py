@@ -11,7 +11,7 @@ from pymc_betagraph.numerics import partition, solver
 from pymc_betagraph.numerics.components import Components
 from pymc_betagraph.numerics.edges import Censored, Pairs
 from pymc_betagraph.numerics.information import information, multiply
-from pymc_betagraph.numerics.jit import Floats, Ints, as_int, kernel, subroutine
+from pymc_betagraph.numerics.jit import Floats, Ints, as_int, kernel, pasted, subroutine
 
 
 @subroutine
@@ -47,12 +47,15 @@ def complete_components(n: int) -> Components:
     )
 
 
+_node_sums = pasted(partition.node_sums)
+
+
 @kernel
 def log_partition(
     theta: Floats, base: int, row_in: Ints, col_in: Ints, rows: Ints, cols: Ints, counts: Ints
 ) -> tuple[float, Floats]:
     """Z and its gradient, given the fields of `Pairs`."""
-    sums = partition.node_sums(theta, Pairs(base, row_in, col_in, rows, cols, counts), as_int(1))
+    sums = _node_sums(theta, Pairs(base, row_in, col_in, rows, cols, counts), as_int(1))
     for k in range(len(theta)):
         sums.by_node[k] = -sums.by_node[k]
     return sums.value, sums.by_node
