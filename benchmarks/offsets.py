@@ -17,9 +17,9 @@ from scipy.special import expit, logit
 import pymc_betagraph as bg
 from benchmarks.measure import duration, in_turns, markdown, rounded
 from benchmarks.problems import table_path
-from pymc_betagraph.compat.internals import rewrite_pregrad
 from pymc_betagraph.graph.graph import edge_list
 from pymc_betagraph.graph.reverse import reverse_edges
+from pymc_betagraph.internals.pymc_helpers import rewrite_pregrad
 
 
 def by_hand(graph, a, b, t, ends, weights=1.0):

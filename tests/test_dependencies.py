@@ -17,13 +17,19 @@ import pytest
 
 import pymc_betagraph as bg
 from pymc_betagraph.cli import main
+from tests.private_parts import PARTS
 from tests.saved import assert_same_fit
 
 ROOT = Path(__file__).parents[1]
 SOURCES = {path: path.read_text("utf-8") for path in ROOT.glob("pymc_betagraph/**/*.py")}
-INTERNALS = ROOT / "pymc_betagraph" / "compat" / "internals.py"
-# The one submodule that PyMC's manual tells users to import from.
-DOCUMENTED = "pymc.distributions.transforms"
+# The modules below these that each library's manual tells users to import from.
+CLOSED = ("llvmlite", "numba.", "nutpie.", "pymc.", "pytensor.link")
+DOCUMENTED = (
+    "numba.core.event",
+    "numba.extending",
+    "pymc.distributions.transforms",
+    "pytensor.link.jax.dispatch.jax_funcify",
+)
 
 
 def imported(source):
@@ -47,26 +53,27 @@ def test_every_import_is_declared():
         )
 
 
-def test_pymc_s_internal_names_are_used_only_through_compat():
+def test_private_parts_are_used_only_in_their_folder():
     for path, source in SOURCES.items():
-        names = [name for name in imported(source) if name.startswith("pymc.")]
-        names += [f"pymc.{x}" for x in re.findall(r"\bpm\.([a-z_]+\.\w[\w.]*)", source)]
-        deep = [x for x in names if x.count(".") > 1 and not x.startswith(DOCUMENTED)]
-        assert path == INTERNALS or not deep, path
+        names = list(imported(source))
+        for alias, library in (("pm", "pymc"), ("numba", "numba"), ("nutpie", "nutpie")):
+            used = re.findall(rf"(?<![\w.\"]){alias}\.([a-z_]+\.\w[\w.]*)", source)
+            names += [f"{library}.{x}" for x in used if not x.startswith(("config", "zarr_store"))]
+        names = [x for x in names if not x.startswith(DOCUMENTED)]
+        deep = [x for x in names if x.startswith(CLOSED) and x.count(".") > 1]
+        hidden = [x for x in names if re.match(r"(numba|nutpie|pymc|pytensor)\b.*\._[a-z]", x)]
+        # Within that folder too, a private part is looked up by name, so that it may be absent.
+        assert not deep + hidden, path
+        if path.parent.name != "internals":
+            assert "llvmlite" not in source, path
+            assert not re.search(r"\bparts\.find\(|@private\(|\.(overloads|fndesc)\b", source), path
 
 
-def test_the_manual_lists_the_internal_names_and_each_is_needed():
-    gathered = set(imported(SOURCES[INTERNALS]))
+def test_the_manual_lists_each_private_part():
     manual = (ROOT / "docs" / "architecture.md").read_text("utf-8")
-    rows = re.findall(r"^\| `(pymc\.[\w.]+)` \|([^|]*)\|", manual, re.MULTILINE)
-    assert {
-        f"{module}.{x}" for module, names in rows for x in re.findall("`(.+?)`", names)
-    } == gathered
-
-    from pymc_betagraph.compat import internals
-
-    used = {name for source in SOURCES.values() for name in imported(source)}
-    assert {f"{internals.__name__}.{name}" for name in internals.__all__} <= used
+    rows = re.findall(r"^\| `(\w+\.py)` \|([^|]*)\|", manual.split("## Private parts")[1], re.M)
+    listed = {(file, name) for file, names in rows for name in re.findall("`(.+?)`", names)}
+    assert listed == {(file, name.rpartition(".")[2]) for name, file in PARTS.items()}
 
 
 def test_each_library_reads_its_format(tmp_path):

@@ -12,7 +12,7 @@ from pathlib import Path
 import pandas as pd
 
 from pymc_betagraph.errors import BetaGraphWarning, name_some
-from pymc_betagraph.numerics.jit import when_compiling
+from pymc_betagraph.numerics.jit import is_first_run, when_compiling
 from pymc_betagraph.output import printable, say, until_the_reader_leaves, whole_file
 from pymc_betagraph.progress import showing
 from pymc_betagraph.views import tables
@@ -64,8 +64,14 @@ class Voice:
 @contextmanager
 def speaking(progress: bool = True) -> Iterator[Voice]:
     """Within this context, each warning is said once, as a plain sentence."""
-    voice, wait = Voice(), "Compiling the kernels, on the first run only."
-    with warnings.catch_warnings(), when_compiling(lambda: voice.say(wait)), showing(progress):
+    voice = Voice()
+
+    def explain_the_wait() -> None:
+        # A further model adds a kernel or two, which its progress bar covers.
+        if is_first_run():
+            voice.say("Compiling the kernels, on the first run only.")
+
+    with warnings.catch_warnings(), when_compiling(explain_the_wait), showing(progress):
         warnings.simplefilter("always", BetaGraphWarning)
         warnings.filterwarnings("ignore", category=FutureWarning, module="arviz")
         warnings.showwarning = lambda message, *_, **__: voice.say(str(message))

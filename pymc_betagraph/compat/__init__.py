@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Sequence
 from importlib.metadata import version
 from typing import TYPE_CHECKING, Any
@@ -18,6 +19,14 @@ Optional = Sequence[Variable | None]
 
 # The Ops that index by arrays. Older PyTensors have a second one, for vectors.
 INDEXING = subtensor.AdvancedSubtensor, getattr(subtensor, "AdvancedSubtensor1", type(None))
+# The newest releases that the tests have passed on.
+_TESTED = {"numba": (0, 68), "pymc": (6, 5), "pytensor": (3, 4)}
+
+
+def is_untested() -> bool:
+    """Whether a library that the tape rests on is newer than any that it was tested with."""
+    releases = {name: re.findall(r"\d+", version(name))[:2] for name in _TESTED}
+    return any(tuple(map(int, releases[name])) > newest for name, newest in _TESTED.items())
 
 
 def _major(package: str) -> int:

@@ -10,7 +10,6 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Variable
 from pytensor.tensor import TensorVariable
 
-from pymc_betagraph.compat.internals import convert_dims, convert_shape, rv_size_is_none
 from pymc_betagraph.distribution import density, labels, shapes  # noqa: F401  (density registers)
 from pymc_betagraph.distribution.arguments import as_tensor, checked_offset, checked_rho
 from pymc_betagraph.distribution.layout import (
@@ -25,6 +24,7 @@ from pymc_betagraph.distribution.transform import EdgeLogOdds
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import Graph, graph_from_statistics
 from pymc_betagraph.graph.statistics import Statistics, as_edge_set, read_edge_set
+from pymc_betagraph.internals.pymc_helpers import convert_dims, convert_shape, rv_size_is_none
 
 
 class BetaGraph(pm.Continuous):

@@ -9,12 +9,12 @@ import pytensor.tensor as pt
 from pytensor.graph.basic import Constant
 from pytensor.tensor import TensorVariable
 
-from pymc_betagraph.compat.internals import _logprob, check_parameters
 from pymc_betagraph.distribution.layout import Layout, graph_value
 from pymc_betagraph.distribution.random import BetaGraphRV, Parameters, sum_by_node
 from pymc_betagraph.distribution.shapes import with_fixed_nodes
 from pymc_betagraph.distribution.shifted import shifted_logp
 from pymc_betagraph.graph.graph import EdgeList, edge_statistics
+from pymc_betagraph.internals.pymc_helpers import check_parameters, register_logp
 from pymc_betagraph.numerics.edges import EdgeSet
 from pymc_betagraph.numerics.jit import Floats
 from pymc_betagraph.ops.base import stack_sides
@@ -22,8 +22,7 @@ from pymc_betagraph.ops.censored import CensoredMass
 from pymc_betagraph.ops.partition import LogPartition
 
 
-# Despite its name, this is the hook that PyMC documents for a density that needs its Op.
-@_logprob.register(BetaGraphRV)
+@register_logp(BetaGraphRV)
 def _beta_graph_logp(
     op: BetaGraphRV, values: Any, rng: Any, size: Any, *inputs: Any, **_: Any
 ) -> TensorVariable:

@@ -12,12 +12,15 @@ from pytensor.graph.replace import vectorize_graph
 from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.basic import ExponentialRV, GammaRV, NormalRV
-from pytensor.tensor.random.utils import normalize_size_param
 
-from pymc_betagraph.compat.internals import normalize_rng_param, rv_size_is_none
 from pymc_betagraph.distribution.layout import Layout
 from pymc_betagraph.distribution.shapes import with_fixed_nodes
 from pymc_betagraph.errors import InputError
+from pymc_betagraph.internals.pymc_helpers import (
+    normalize_rng_param,
+    normalize_size_param,
+    rv_size_is_none,
+)
 from pymc_betagraph.numerics.jit import Ints
 from pymc_betagraph.ops.incomplete import LogOddsAt
 

@@ -12,8 +12,8 @@ from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import ancestors, explicit_graph_inputs
 from pytensor.tensor import TensorVariable
 
-from pymc_betagraph.compat.internals import constant_fold
 from pymc_betagraph.errors import InputError
+from pymc_betagraph.internals.pymc_helpers import constant_fold
 from pymc_betagraph.numerics.edges import EdgeSet
 from pymc_betagraph.ops.base import LengthCheck
 

@@ -9,12 +9,21 @@ from functools import cache
 from hashlib import sha256
 from typing import Any
 
-import llvmlite.binding
 import numba
 import numpy as np
 from numba import types
-from numba.core import cgutils
 from numba.extending import intrinsic
+
+from pymc_betagraph.internals import parts
+
+# What the generated calls use. It is looked for at once, since they are generated much later.
+_NEEDED = (
+    "numba.core.callconv.CPUCallConv.call_function",
+    "numba.core.callconv.CPUCallConv.get_function_type",
+    "numba.core.callconv.CPUCallConv.return_status_propagate",
+    "numba.core.cgutils.get_or_insert_function",
+    "numba.core.codegen.JITCodeLibrary.get_pointer_to_function",
+)
 
 
 def array_type(dtype: str, ndim: int) -> Any:
@@ -25,6 +34,8 @@ def array_type(dtype: str, ndim: int) -> Any:
 
 def native_code(kernel: Any, *arguments: Any) -> tuple[int, Any]:
     """Compile or load a kernel for arguments of these types. Gives its address and result type."""
+    for name in _NEEDED:
+        parts.find(name)
     kernel.compile(arguments)
     compiled = kernel.overloads[arguments]
     address = compiled.library.get_pointer_to_function(compiled.fndesc.llvm_func_name)
@@ -52,11 +63,12 @@ def by_symbol(kernel: Any, *arguments: Any) -> tuple[Any, str]:
     address, result = native_code(kernel, *arguments)
     variant = sha256(repr(arguments).encode()).hexdigest()[:10]
     symbol = f"betagraph_{kernel.py_func.__qualname__}_{variant}"
-    llvmlite.binding.add_symbol(symbol, address)
+    parts.find("llvmlite.binding.add_symbol")(symbol, address)
 
     def generate(context: Any, builder: Any, signature: Any, values: Any) -> Any:
         declared = context.call_conv.get_function_type(result, arguments)
-        function = cgutils.get_or_insert_function(builder.module, declared, symbol)
+        declare = parts.find("numba.core.cgutils.get_or_insert_function")
+        function = declare(builder.module, declared, symbol)
         return _call(context, builder, function, result, arguments, values[0])
 
     @intrinsic
@@ -72,9 +84,10 @@ def _call(
     context: Any, builder: Any, function: Any, result: Any, arguments: Any, given: Any
 ) -> Any:
     """Call as Numba calls its own functions, and pass an exception on."""
-    convention, values = context.call_conv, cgutils.unpack_tuple(builder, given)
+    convention = context.call_conv
+    values = [builder.extract_value(given, k) for k in range(len(arguments))]
     status, value = convention.call_function(builder, function, result, arguments, values)
-    with cgutils.if_unlikely(builder, status.is_error):
+    with builder.if_then(status.is_error, likely=False):
         convention.return_status_propagate(builder, status)
     return value
 

@@ -8,12 +8,15 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from pymc_betagraph.internals import parts
+
 
 def _pointer_to(kind: Any) -> Any:
     """A function of compiled code from an address to a pointer of this type."""
 
     def generate(context: Any, builder: Any, _: Any, values: Any) -> Any:
-        return builder.inttoptr(values[0], context.get_value_type(kind))
+        lowered = parts.find("numba.core.base.BaseContext.get_value_type")(context, kind)
+        return builder.inttoptr(values[0], lowered)
 
     return intrinsic(lambda _, address: (kind(types.int64), generate))
 

@@ -4,11 +4,12 @@ from __future__ import annotations
 
 from typing import Any
 
+import numpy as np
+import pytensor
 import pytensor.tensor as pt
 from pymc.distributions.transforms import Transform
 from pytensor.tensor import TensorVariable
 
-from pymc_betagraph.compat.internals import floatX
 from pymc_betagraph.numerics.jit import Floats
 
 
@@ -38,6 +39,6 @@ class Standardised(Transform):
         return mean + sd * value + pt.log(sd) if self.logged else pt.log(sd)
 
     def _posterior(self, mu: TensorVariable, sigma: TensorVariable) -> tuple[Any, Any]:
-        information, estimate = floatX(self.information), floatX(self.estimate)
+        information, estimate = np.array([self.information, self.estimate], pytensor.config.floatX)
         variance = sigma**2 / (1 + information * sigma**2)
         return mu + variance * information * (estimate - mu), pt.sqrt(variance)

@@ -6,9 +6,10 @@ of calls. Kernels are therefore shallow, and the code that steers them is plain 
 
 from __future__ import annotations
 
+import os
 import re
 from collections.abc import Callable
-from contextlib import AbstractContextManager
+from contextlib import AbstractContextManager, suppress
 from functools import cache, wraps
 from hashlib import sha256
 from pathlib import Path
@@ -20,6 +21,9 @@ from numba.core import event
 from numba.extending import overload, register_jitable
 from numpy.typing import NDArray
 
+from pymc_betagraph.errors import BetaGraphError
+from pymc_betagraph.internals.numba_compiler import NO_C_ENTRY, NO_PYTHON_ENTRY, repair_cache
+
 Floats = NDArray[np.float64]
 Ints = NDArray[np.int64]
 Bools = NDArray[np.bool_]
@@ -29,16 +33,24 @@ Function = TypeVar("Function", bound=Callable[..., Any])
 as_int: Any = np.int64
 as_bool: Any = np.bool_
 
-_OPTIONS: dict[str, Any] = {
-    "error_model": "numpy",
-    "fastmath": {"contract"},
-    "no_cfunc_wrapper": True,
-}
+_OPTIONS: dict[str, Any] = {"error_model": "numpy", "fastmath": {"contract"}, **NO_C_ENTRY}
 _REORDERED = {"contract", "reassoc"}
 _PACKAGE = Path(__file__).parents[1]
 _IMPORT = re.compile(
     r"^from (pymc_betagraph\.(?:numerics|internals|tape))(?:\.(\w+) import| import ([\w, ]+))", re.M
 )
+_kernels: list[Any] = []
+
+repair_cache()
+
+
+def require_compiler() -> None:
+    """Refuse what only compiled code can do, if Numba is told not to compile."""
+    if numba.config.DISABLE_JIT:
+        raise BetaGraphError(
+            "NUMBA_DISABLE_JIT is set, and a posterior needs compiled code. Unset that variable, "
+            "or use `fit_ml` (--ml-only), which works without compiling."
+        )
 
 
 @cache
@@ -64,13 +76,20 @@ def cached(compiler: Callable[..., Any], function: Callable[..., Any], **options
         return compiler(**options)(function)
 
 
+def is_first_run() -> bool:
+    """Whether the disk cache has none of the kernels that are imported so far."""
+    folders = {kernel.stats.cache_path for kernel in _kernels} - {None}
+    files = " ".join(name for x in folders if os.path.isdir(x) for name in os.listdir(x))
+    return not any(kernel.py_func.__qualname__ in files for kernel in _kernels)
+
+
 def when_compiling(callback: Callable[[], None]) -> AbstractContextManager[Any]:
     """Within this context, call back each time that a kernel is not found in the cache."""
 
     class Listener(event.Listener):
         def on_start(self, started: Any) -> None:
             # PyTensor generates functions that belong to no module.
-            if str(started.data["dispatcher"].py_func.__module__).startswith(str(__package__)):
+            if str(started.data["dispatcher"].py_func.__module__).startswith(_PACKAGE.name):
                 callback()
 
         def on_end(self, _: Any) -> None:
@@ -81,28 +100,48 @@ def when_compiling(callback: Callable[[], None]) -> AbstractContextManager[Any]:
 
 def kernel(function: Function) -> Function:
     """Compile a function once per installation."""
-    return cast(Function, cached(numba.njit, function, nogil=True))
+    return cast(Function, _kernel(function))
 
 
 def summing_kernel(function: Function) -> Function:
     """Compile a kernel whose sums may be reordered, so that they vectorise."""
-    return cast(Function, cached(numba.njit, function, nogil=True, fastmath=_REORDERED))
+    return cast(Function, _kernel(function, fastmath=_REORDERED))
+
+
+def _kernel(function: Any, **options: Any) -> Any:
+    made = cached(numba.njit, _named_apart(function), nogil=True, **options)
+    if not numba.config.DISABLE_JIT:
+        _kernels.append(made)
+    return made
+
+
+def _named_apart(function: Any) -> Any:
+    """Add to a closure's name the numbers and functions that it closes over.
+
+    Numba tells namesakes apart by a counter, on which code from two processes can collide.
+    """
+    for cell in function.__closure__ or ():
+        with suppress(ValueError):  # The cell's name is bound only later.
+            value = cell.cell_contents
+            label = str(value) if isinstance(value, int) else getattr(value, "__qualname__", "")
+            function.__qualname__ += sha256(label.encode()).hexdigest()[:4]
+    return function
 
 
 def subroutine(function: Function) -> Function:
     """Compile a function that only kernels call. It has no entry from Python, to save time."""
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **_OPTIONS)(function))
+    return cast(Function, numba.njit(**NO_PYTHON_ENTRY, **_OPTIONS)(_named_apart(function)))
 
 
 def summing_subroutine(function: Function) -> Function:
     """A `subroutine` whose sums may be reordered."""
     options = _OPTIONS | {"fastmath": _REORDERED}
-    return cast(Function, numba.njit(no_cpython_wrapper=True, **options)(function))
+    return cast(Function, numba.njit(**NO_PYTHON_ENTRY, **options)(_named_apart(function)))
 
 
 def portable(function: Function) -> Function:
     """Like `inline`, but the function stays plain Python, which JAX can trace."""
-    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(function))
+    return cast(Function, register_jitable(forceinline=True, **_OPTIONS)(_named_apart(function)))
 
 
 def inline(function: Function) -> Function:

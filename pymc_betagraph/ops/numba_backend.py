@@ -8,10 +8,9 @@ from typing import Any
 
 import numba
 import numpy as np
-from pytensor.link.numba.cache import compile_numba_function_src
-from pytensor.link.numba.dispatch.basic import numba_njit, register_funcify_and_cache_key
 
 from pymc_betagraph.internals.linking import array_type, by_symbol
+from pymc_betagraph.internals.pytensor_numba import numba_njit, register
 from pymc_betagraph.numerics.censoring import censored_terms
 from pymc_betagraph.numerics.edges import EdgeSet
 from pymc_betagraph.numerics.jit import Floats, source_hash
@@ -62,7 +61,7 @@ def _edges_of(op: EdgeOp, symbol: str, by_component: bool) -> Dispatched:
     return fixed, None if large else _key(symbol, stable)
 
 
-@register_funcify_and_cache_key(LogPartition)
+@register(LogPartition)
 def _log_partition(op: LogPartition, **_: Any) -> Dispatched:
     call, symbol = by_symbol(op.kernel, _VECTOR, *_PAIRS)
     pairs, key = _edges_of(op, symbol, by_component=False)
@@ -75,7 +74,7 @@ def _log_partition(op: LogPartition, **_: Any) -> Dispatched:
     return log_partition, key
 
 
-@register_funcify_and_cache_key(SymmetricOp)
+@register(SymmetricOp)
 def _symmetric(op: SymmetricOp, **_: Any) -> Dispatched:
     solves = isinstance(op, InformationSolve)
     kernel, form = (native.solve, _PARTS) if solves else (native.product, _PAIRS)
@@ -91,7 +90,7 @@ def _symmetric(op: SymmetricOp, **_: Any) -> Dispatched:
     return apply_information, key
 
 
-@register_funcify_and_cache_key(MLEstimate)
+@register(MLEstimate)
 def _estimate(op: MLEstimate, **_: Any) -> Dispatched:
     plain, tol, max_iter = op.method == "plain", op.tol, op.max_iter
     settings = numba.boolean, numba.float64, numba.int64
@@ -106,7 +105,7 @@ def _estimate(op: MLEstimate, **_: Any) -> Dispatched:
     return ml_estimate, key
 
 
-@register_funcify_and_cache_key(CensoredMass)
+@register(CensoredMass)
 def _censored_mass(op: CensoredMass, **_: Any) -> Dispatched:
     call, symbol = by_symbol(censored_terms, _VECTOR, _VECTOR, _VECTOR)
 
@@ -120,7 +119,7 @@ def _censored_mass(op: CensoredMass, **_: Any) -> Dispatched:
     return censored_mass, _key(symbol)
 
 
-@register_funcify_and_cache_key(ArrayOp)
+@register(ArrayOp)
 def _array_op(op: ArrayOp, node: Any, **_: Any) -> Dispatched:
     call, symbol = by_symbol(op.kernel, *(array_type(v.dtype, v.ndim) for v in node.inputs))
     # PyTensor passes numbers as arrays without dimensions, and a single output on its own.
@@ -135,5 +134,6 @@ def _array_op(op: ArrayOp, node: Any, **_: Any) -> Dispatched:
         f"    y = call(({', '.join(given)},))\n"
         f"    return {', '.join(found)}\n"
     )
-    function = compile_numba_function_src(source, "array_op", {"np": np, "call": call})
-    return numba_njit(function), _key(symbol, source)
+    scope: dict[str, Any] = {"np": np, "call": call}
+    exec(source, scope)
+    return numba_njit(scope["array_op"]), _key(symbol, source)

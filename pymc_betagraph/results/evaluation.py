@@ -5,13 +5,13 @@ from __future__ import annotations
 from typing import Any
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 from pytensor.compile import SharedVariable
 from pytensor.graph.replace import clone_replace, vectorize_graph
 from pytensor.graph.rewriting.utils import rewrite_graph
 from pytensor.graph.traversal import ancestors
 
-from pymc_betagraph.compat.internals import compile_pymc
 from pymc_betagraph.errors import InputError, name_some
 from pymc_betagraph.models.draws import CELLS_AT_ONCE
 from pymc_betagraph.numerics.jit import Floats, Ints
@@ -69,7 +69,7 @@ class AtDraws:
     def _evaluate(self, ids: Ints) -> Floats:
         if self._function is None:
             options = {"mode": "FAST_COMPILE", "on_unused_input": "ignore"}
-            self._function = compile_pymc(self._inputs, self._output, **options)
+            self._function = pm.compile(self._inputs, self._output, **options)
         values = np.asarray(self._function(*(x[ids] for x in self._arrays)), dtype=float)
         shape = len(ids), *values.shape[values.ndim - self._ndim :]
         return np.broadcast_to(values, shape).reshape(len(ids), -1)

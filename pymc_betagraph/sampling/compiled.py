@@ -4,7 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
-from pymc_betagraph.compat.samplers import nutpie_model
+import numpy as np
+
+from pymc_betagraph.internals.nutpie_model import nutpie_model
 from pymc_betagraph.internals.pytensor_numba import numba_function
 from pymc_betagraph.numerics.jit import Floats
 from pymc_betagraph.sampling.geometry import Whitening
@@ -39,6 +41,15 @@ class Compiled:
     def __call__(self, x: Floats) -> tuple[float, Floats]:
         return self.program(x)
 
+    def check_against(self, space: Space) -> None:
+        """Raise unless PyTensor's own evaluation of the model agrees, near its start."""
+        x = space.default + np.random.default_rng(0).normal(0, 0.01, space.size)
+        ours, theirs = self(x), space.with_gradient(space.model.logp())(x)
+        if np.isfinite(theirs[0]) and np.isfinite(theirs[1]).all():
+            for found, expected in zip(ours, theirs, strict=True):
+                if not np.abs(found - expected).max() <= 1e-4 * (1 + np.abs(expected).max()):
+                    raise ArithmeticError("its log-density differs from PyTensor's")
+
     def through(self, frame: Whitening) -> Whitened:
         """The same density as a function of z, which `frame` maps to the model's space."""
         pool = self.point.pool
@@ -53,7 +64,7 @@ class Whitened(Program):
 
     def for_nutpie(self) -> Any:
         """A model whose chains start at their own z in [-1, 1]. It needs `self` to stay alive."""
-        return nutpie_model(self.native, self.tape, self, self.size)
+        return nutpie_model(self.native, self.tape, self.size)
 
 
 def _stretch(frame: Whitening, z: Vector) -> Vector:

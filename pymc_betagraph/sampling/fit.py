@@ -13,6 +13,7 @@ from pytensor.graph.traversal import ancestors
 
 from pymc_betagraph.distribution.observed import Observed, only_graph
 from pymc_betagraph.errors import InputError, name_some
+from pymc_betagraph.internals.parts import warn_of_changes
 from pymc_betagraph.interrupts import interruptible
 from pymc_betagraph.models.builder import Builder
 from pymc_betagraph.notices import announce
@@ -140,6 +141,7 @@ def fit(
         result = _sample(target, sampler, has_mode, rng)
         with step("Checking the chains"):
             notices = result._sampling_notices
+    warn_of_changes()
     announce(notices)
     return result
 

@@ -11,14 +11,14 @@ import xarray as xr
 from pytensor.tensor import TensorVariable
 
 from pymc_betagraph import compat
-from pymc_betagraph.compat.internals import (
+from pymc_betagraph.distribution.observed import Observed
+from pymc_betagraph.errors import InputError, name_some, warn
+from pymc_betagraph.graph.graph import Graph
+from pymc_betagraph.internals.pymc_helpers import (
     coords_and_dims_for_inferencedata,
     find_constants,
     find_observations,
 )
-from pymc_betagraph.distribution.observed import Observed
-from pymc_betagraph.errors import InputError, name_some, warn
-from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.results.posterior import Names
 
 SAMPLE_DIMS = ("chain", "draw")

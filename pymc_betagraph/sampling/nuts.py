@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
+from functools import partial
 from tempfile import TemporaryDirectory
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pymc as pm
@@ -16,12 +17,15 @@ from pytensor.graph.replace import graph_replace
 from pymc_betagraph import compat
 from pymc_betagraph.compat.samplers import sample_arguments
 from pymc_betagraph.errors import InputError
+from pymc_betagraph.internals.nutpie_model import MODEL_CLASS
+from pymc_betagraph.internals.parts import attempt
+from pymc_betagraph.internals.pytensor_numba import public_route
 from pymc_betagraph.numerics.jit import Floats
 from pymc_betagraph.progress import track
 from pymc_betagraph.sampling.compiled import Compiled
 from pymc_betagraph.sampling.geometry import LogpAndGradient, Whitening
 from pymc_betagraph.sampling.settings import Settings
-from pymc_betagraph.sampling.space import Space
+from pymc_betagraph.sampling.space import TAPE, Space
 from pymc_betagraph.tape.vectors import Unsupported
 
 # If a run diverges, it is repeated with shorter steps.
@@ -35,11 +39,32 @@ Outputs = Callable[[Floats], list[np.ndarray]]
 
 def density_for(space: Space, settings: Settings) -> LogpAndGradient:
     """The model's log-density. PyTensor compiles it only if it must, and nutpie can use that."""
-    with suppress(Unsupported):
-        return Compiled.by_translating(space)
-    if settings.nuts_sampler == "nutpie":
-        return Compiled.by_pytensor(space)
-    return space.with_gradient(space.model.logp())
+
+    def compiled() -> Compiled | None:
+        try:
+            density = Compiled.by_translating(space)
+        except Unsupported:
+            if settings.nuts_sampler != "nutpie":
+                return None
+            with public_route(unlinked=False):
+                density = Compiled.by_pytensor(space)
+        if compat.is_untested():
+            density.check_against(space)
+        return density
+
+    def interpreted() -> LogpAndGradient:
+        return space.with_gradient(space.model.logp())
+
+    return attempt(TAPE, compiled, lambda: _Untaped(interpreted())) or interpreted()
+
+
+class _Untaped(NamedTuple):
+    """PyTensor's log-density, where the tape has failed. Its links to kernels are then suspect."""
+
+    function: LogpAndGradient
+
+    def __call__(self, x: Floats) -> tuple[Any, Floats]:
+        return self.function(x)
 
 
 class Sampler:
@@ -59,10 +84,11 @@ class Sampler:
         low_rank: bool,
     ) -> None:
         self.frame, self.settings, self.low_rank = frame, settings, low_rank
-        self.native = None
+        self.space, self.unlinked = space, isinstance(density, _Untaped)
+        self.native, self.model = None, None
         if isinstance(density, Compiled) and settings.nuts_sampler == "nutpie":
             self.native = density.through(frame)
-        self.model = None if self.native else _whitened_model(space, frame)
+            self.model = attempt(MODEL_CLASS, self.native.for_nutpie, lambda: None)
 
     def run(self, outputs: Outputs, rng: np.random.Generator) -> tuple[list[Any], xr.Dataset]:
         """The outputs by chain and draw, and the sampler's statistics."""
@@ -85,10 +111,7 @@ class Sampler:
         common |= {"cores": s.cores, "target_accept": target_accept}
         with TemporaryDirectory() as folder:
             try:
-                if self.native:
-                    idata = self._by_nutpie(self.native.for_nutpie(), seed, common, folder)
-                else:
-                    idata = self._by_pymc(seed, common)
+                idata = self._sample(seed, common, folder)
             except (AttributeError, TypeError, ValueError) as error:
                 if not s.nuts:
                     raise
@@ -96,6 +119,16 @@ class Sampler:
                     f"The sampler {s.nuts_sampler!r} refused nuts={s.nuts!r}: {error}"
                 ) from error
             yield compat.groups_of(idata)
+
+    def _sample(self, seed: int, common: dict[str, Any], folder: str) -> Any:
+        natively, publicly = (
+            partial(self._by_nutpie, self.model, seed, common, folder),
+            partial(self._by_pymc, seed, common),
+        )
+        if self.model is None:
+            return publicly()
+        # An error is more likely to come from the user's own options, if there are any.
+        return natively() if self.settings.nuts else attempt(MODEL_CLASS, natively, publicly)
 
     def _by_nutpie(self, model: Any, seed: int, common: dict[str, Any], folder: str) -> Any:
         import nutpie
@@ -116,9 +149,9 @@ class Sampler:
 
     def _by_pymc(self, seed: int, common: dict[str, Any]) -> Any:
         s = self.settings
-        with pytensor.config.change_flags(floatX="float64"):
+        with pytensor.config.change_flags(floatX="float64"), public_route(self.unlinked):
             return pm.sample(
-                model=self.model,
+                model=_whitened_model(self.space, self.frame),
                 nuts_sampler=s.nuts_sampler,
                 random_seed=seed,
                 progressbar=s.progressbar,

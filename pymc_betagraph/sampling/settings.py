@@ -15,6 +15,7 @@ import pymc as pm
 from pymc_betagraph.compat.samplers import DEPTH_OPTION
 from pymc_betagraph.errors import InputError, check_choice
 from pymc_betagraph.models.spec import component_options
+from pymc_betagraph.numerics.jit import require_compiler
 from pymc_betagraph.tables.options import ReadOptions
 
 SAMPLERS = ("nutpie", "pymc", "numpyro")
@@ -38,6 +39,7 @@ class Settings:
     nuts: Mapping[str, Any] | None = None
 
     def __post_init__(self) -> None:
+        require_compiler()
         check_choice("nuts_sampler", self.nuts_sampler, SAMPLERS)
         if self.nuts_sampler == "numpyro" and not find_spec("numpyro"):
             raise InputError('NumPyro is not installed. Install this package\'s extra "jax".')

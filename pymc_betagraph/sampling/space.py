@@ -5,9 +5,10 @@ from __future__ import annotations
 from collections.abc import Callable, Sequence
 from contextlib import suppress
 from itertools import pairwise
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
+import pymc as pm
 import pytensor.tensor as pt
 from pytensor.compile.ops import ViewOp
 from pytensor.compile.sharedvalue import SharedVariable
@@ -18,16 +19,29 @@ from pytensor.graph.traversal import ancestors, graph_inputs
 from pytensor.tensor import TensorType, TensorVariable
 from pytensor.tensor.random.type import RandomType
 
-from pymc_betagraph.compat.internals import (
-    compile_pymc,
-    make_initial_point_expression,
-    rewrite_pregrad,
-)
+from pymc_betagraph.internals.parts import attempt
+from pymc_betagraph.internals.pymc_helpers import initial_values, rewrite_pregrad
 from pymc_betagraph.numerics.jit import Bools, Floats
 from pymc_betagraph.tape.arrays import Array
 from pymc_betagraph.tape.program import Program
 from pymc_betagraph.tape.translate import Translator
 from pymc_betagraph.tape.vectors import Pool, Unsupported, Vector, join
+
+Result = TypeVar("Result")
+TAPE = "the tape"
+
+
+def by_tape(taped: Callable[[], Result], public: Callable[[], Result]) -> Result:
+    """The result of `taped`, unless the graph is beyond a tape or a library has changed."""
+
+    def if_supported() -> list[Result]:
+        with suppress(Unsupported):
+            return [taped()]
+        return []
+
+    # A list, so that the public route's own errors are not taken for a change.
+    found = attempt(TAPE, if_supported, lambda: [public()])
+    return found[0] if found else public()
 
 
 class Space:
@@ -39,7 +53,7 @@ class Space:
     def __init__(self, model: Any, start: dict[TensorVariable, Any] | None = None) -> None:
         self.model = model
         self.rvs = list(model.free_RVs)
-        values = self._initial_values(start or {})
+        values = initial_values(model, start or {}, _evaluated)
         self.shapes = {rv: value.shape for rv, value in zip(self.rvs, values, strict=True)}
         offsets = np.cumsum([0, *(value.size for value in values)]).tolist()
         self.slices = dict(zip(self.rvs, (slice(*ends) for ends in pairwise(offsets)), strict=True))
@@ -48,7 +62,7 @@ class Space:
 
     def initial_point(self, overrides: dict[TensorVariable, Any]) -> Floats:
         """PyMC's own start, with some variables set to given constrained values."""
-        return _flatten(self._initial_values(overrides))
+        return _flatten(initial_values(self.model, overrides, _evaluated))
 
     def coordinates(self, rvs: Sequence[TensorVariable]) -> Bools:
         """Which entries of the flat vector belong to these variables."""
@@ -94,10 +108,10 @@ class Space:
     def outputs(self, variables: Sequence[Any]) -> Callable[[Floats], list[np.ndarray]]:
         """A function from points, one per row, to the variables' values at each."""
         graphs = self.model.replace_rvs_by_values(list(variables))
-        try:
-            point, arrays = self.translated(graphs)
-        except Unsupported:
-            return self._vectorised(graphs)
+        return by_tape(lambda: self._taped(graphs), lambda: self._vectorised(graphs))
+
+    def _taped(self, graphs: Sequence[Any]) -> Callable[[Floats], list[np.ndarray]]:
+        point, arrays = self.translated(graphs)
         joined = join(point.pool, [x.vector for x in arrays])
         program = Program(point, point.pool.constant(0), joined)
         ends = np.cumsum([x.vector.size for x in arrays])
@@ -120,7 +134,7 @@ class Space:
             else value
             for g, value in zip(graphs, vectorize_graph(graphs, {x: points}), strict=True)
         ]
-        return compile_pymc([points], batched, mode="FAST_COMPILE", on_unused_input="ignore")
+        return pm.compile([points], batched, mode="FAST_COMPILE", on_unused_input="ignore")
 
     def gradient_graph(self, scalar: TensorVariable) -> tuple[TensorVariable, list[TensorVariable]]:
         """A symbolic point, and at it a graph of the value variables and its gradient."""
@@ -134,7 +148,7 @@ class Space:
         It is interpreted: an optimiser calls it too seldom to repay compiling.
         """
         x, graphs = self.gradient_graph(scalar)
-        function = compile_pymc([x], graphs, mode="FAST_COMPILE")
+        function = pm.compile([x], graphs, mode="FAST_COMPILE")
 
         def evaluate(point: Floats) -> tuple[float, Floats]:
             with np.errstate(all="ignore"):
@@ -143,18 +157,17 @@ class Space:
 
         return evaluate
 
-    def _initial_values(self, overrides: dict[TensorVariable, Any]) -> list[np.ndarray]:
-        expressions = make_initial_point_expression(
-            free_rvs=self.rvs,
-            rvs_to_transforms=self.model.rvs_to_transforms,
-            initval_strategies={**self.model.rvs_to_initial_values, **overrides},
-            return_transformed=True,
-        )
-        expressions = _as_tensors(expressions)
-        if not any(isinstance(x.type, RandomType) for x in graph_inputs(expressions)):
-            with suppress(Unsupported):
-                return [np.asarray(x) for x in Translator(Pool(), {})(expressions)]
-        return compile_pymc([], expressions, mode="FAST_COMPILE", random_seed=0)()
+
+def _evaluated(graphs: Sequence[Any]) -> list[np.ndarray]:
+    """The values of graphs that have no inputs."""
+    graphs = _as_tensors(graphs)
+
+    def by_pytensor() -> list[np.ndarray]:
+        return pm.compile([], graphs, mode="FAST_COMPILE", random_seed=0)()
+
+    if any(isinstance(x.type, RandomType) for x in graph_inputs(graphs)):
+        return by_pytensor()
+    return by_tape(lambda: [np.asarray(x) for x in Translator(Pool(), {})(graphs)], by_pytensor)
 
 
 def _has_dims(variable: Any) -> bool:

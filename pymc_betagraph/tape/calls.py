@@ -17,7 +17,7 @@ import numpy as np
 
 from pymc_betagraph.internals.linking import array_type, by_address, native_code
 from pymc_betagraph.internals.pointers import bytes_at, floats_at, ints_at
-from pymc_betagraph.numerics.jit import cached
+from pymc_betagraph.numerics.jit import cached, require_compiler
 from pymc_betagraph.tape.machine import locate
 
 _SIGNATURE = numba.int64(numba.int64, numba.int64)
@@ -51,6 +51,7 @@ def addresses(
     kernel: Any, arguments: tuple[tuple[str, int], ...], results: tuple[int, ...]
 ) -> tuple[int, int]:
     """Those of the entry and the kernel, given the arguments' dtypes and all numbers of axes."""
+    require_compiler()
     kinds = tuple(array_type(*argument) for argument in arguments)
     address, result = native_code(kernel, *kinds)
     return _entry(_source(arguments, results), kinds, result).address, address

@@ -16,7 +16,7 @@ import numpy as np
 from numba import types
 
 from pymc_betagraph.internals.pointers import call_at, floats_at, ints_at
-from pymc_betagraph.numerics.jit import cached, inline, summing_subroutine
+from pymc_betagraph.numerics.jit import cached, inline, require_compiler, summing_subroutine
 from pymc_betagraph.numerics.logarithm import log
 from pymc_betagraph.numerics.logistic import decay
 
@@ -176,4 +176,5 @@ def _run(size: int, point: Any, vector: Any, value: Any, tape: Any) -> int:
 @cache
 def interpreter() -> Any:
     """The interpreter as a C function, compiled or loaded on first use."""
+    require_compiler()
     return cached(lambda **options: numba.cfunc(SIGNATURE, **options), _run)

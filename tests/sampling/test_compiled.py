@@ -110,17 +110,6 @@ print(*(f.__qualname__ for f in functions if not str(f.__module__).startswith("a
     assert done.stdout.split() == []
 
 
-def test_nutpies_public_entry_gives_the_same_draws(austria_fit, monkeypatch):
-    def changed(*_):
-        raise TypeError
-
-    monkeypatch.setattr("pymc_betagraph.compat.samplers._native_model", changed)
-    again = bg.fit(austria_fit.graph, random_seed=1, progressbar=False, cores=1)
-    np.testing.assert_array_equal(
-        again.idata["posterior"]["a"], austria_fit.idata["posterior"]["a"]
-    )
-
-
 def test_nutpie_gets_native_code_so_that_its_chains_run_side_by_side(austria_fit):
     space, _, _, start, _ = built_in_target(*prepare(austria_fit.graph, {}))
     density = Compiled.by_translating(space)

@@ -14,6 +14,7 @@ from pytensor.tensor import TensorVariable
 from pymc_betagraph.distribution.constants import known_value
 from pymc_betagraph.distribution.shapes import INTERPRETED
 from pymc_betagraph.errors import InputError, name_some
+from pymc_betagraph.internals.pymc_helpers import support_point
 from pymc_betagraph.models.priors.prior import DISTRIBUTIONS, POSITIVE, REAL, Prior
 
 _EXAMPLE = "pm.Normal.dist(0, 1)"
@@ -108,7 +109,7 @@ def _check_numbers(key: str, prior: Prior) -> None:
     try:
         with pm.Model(model=None), np.errstate(all="ignore"):
             variable = prior.variable("x")
-            start = pm.distributions.distribution.support_point(variable)
+            start = support_point(variable)
             valid = np.isfinite(pm.logp(variable, start).eval(mode=INTERPRETED))
     except (ValueError, NotImplementedError):
         valid = False
