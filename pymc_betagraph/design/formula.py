@@ -19,7 +19,7 @@ import pandas as pd
 
 from pymc_betagraph.design import algebra
 from pymc_betagraph.design.expression import Evaluator, NotFiniteError, width
-from pymc_betagraph.design.grammar import ELEMENTWISE, RefusedError, variables
+from pymc_betagraph.design.grammar import ELEMENTWISE, FUNCTIONS, RefusedError, variables
 from pymc_betagraph.design.quoting import Quotes
 from pymc_betagraph.design.transforms import State, UnseenLevelError
 from pymc_betagraph.errors import InputError, warn
@@ -35,6 +35,8 @@ _TOO_DEEP = f"it is nested too deeply: the limit is {_DEEPEST} operations, one i
 _NUMPY_PREFIX = re.compile(
     rf"""(`[^`]+`|"[^"]*"|'[^']*')|\b(?:np|numpy)\.(?=(?:{"|".join(ELEMENTWISE)})\b)"""
 )
+# R and Python allow a space before a call's bracket, but formulaic does not.
+_SPACED_CALL = re.compile(rf"\b({'|'.join(FUNCTIONS)})\s+\(")
 
 
 class Evaluated(NamedTuple):
@@ -141,12 +143,14 @@ class Formula:
         try:
             with warnings.catch_warnings():
                 warnings.simplefilter("ignore", SyntaxWarning)
-                return algebra.expand(safe, self._doubt)
+                return algebra.expand(_SPACED_CALL.sub(r"\1(", safe), self._doubt)
         except (FormulaicError, SyntaxError, ValueError) as error:
             problem = str(error).partition("\n")[0].rstrip(".")
-            advice = ". Put arithmetic and comparisons inside I(...)" * (
-                "operator" in problem.lower()
-            )
+            advice = ". Put arithmetic and comparisons inside I(...)"
+            if re.search(r"\(\s*1\s*\|", safe):
+                advice = ". Node effects are always fitted, and C(g) gives each group a coefficient"
+            elif "operator" not in problem.lower():
+                advice = ""
             raise RefusedError(f"it cannot be read ({problem}){advice}") from None
 
     def _check_fitted(self, factors: dict[str, Any], size: int) -> None:

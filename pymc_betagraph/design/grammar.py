@@ -22,6 +22,19 @@ _SIGNATURES: dict[str, tuple[int, tuple[str, ...]]] = {
     "bs": (2, (*_SPLINE, "degree")),
     "cr": (2, (*_SPLINE, "constraints")),
 }
+FUNCTIONS = tuple(_SIGNATURES)
+# What to write for the functions that users bring from R, Stata, fixest and Bambi.
+_INSTEAD = {
+    **dict.fromkeys(("i", "factor", "T", "S"), "C(x) for a factor"),
+    "ln": "log(x)",
+    **dict.fromkeys(("asinh", "arcsinh"), "log(x + sqrt(x ** 2 + 1))"),
+    **dict.fromkeys(("ns", "s"), "cr(x, df=4, constraints='center') for a natural spline"),
+    **dict.fromkeys(("pmin", "min"), "minimum(x, y)"),
+    **dict.fromkeys(("pmax", "max"), "maximum(x, y)"),
+    "standardize": "scale(x)",
+    "Q": "the name in backticks, as in `travel time`",
+    "offset": "it as a term, whose coefficient is then estimated",
+}
 _LARGEST = {"df": 500, "degree": 30}
 
 ARITHMETIC: dict[type, np.ufunc] = {
@@ -108,9 +121,11 @@ def _advice(node: ast.AST) -> str:
             return _BRACKETS
         case ast.UnaryOp(op=ast.Not()):
             return "Write ~ for not, as in I(~border)"
+        case ast.Call(func=function) if ast.unparse(function) in _INSTEAD:
+            return f"Write {_INSTEAD[ast.unparse(function)]}"
     return (
         "A formula may hold covariates, numbers, arithmetic, comparisons and the functions "
-        + ", ".join(_SIGNATURES)
+        + ", ".join(FUNCTIONS)
     )
 
 

@@ -137,10 +137,11 @@ class Design:
             wrong = ~np.isfinite(error.values)
             k = wrong.argmax()
             given = [f"{x} is {columns[x][k]}" for x in self.formula.names if x in error.term]
+            hint = ": a logarithm needs a positive number, and log1p takes 0"
             raise InputError(
                 f"The term {error.term!r} is {error.values[k]} {where(wrong)}, where "
                 f"{' and '.join(given) or 'it is undefined'}. Correct the value or change the "
-                "term: a logarithm needs a positive number, and log1p takes 0."
+                f"term{hint if 'log' in error.term else ''}."
             ) from None
         return Evaluated(names, np.concatenate([np.ones((1, size)), terms]), outside)
 
@@ -163,6 +164,9 @@ def _missing(graph: Graph, name: str) -> str:
             "which stands for the flows themselves. If it is another column, give that column "
             "another name, such as 'mass', in its table and in the formula."
         )
+    for end, column in zip(("sender", "receiver"), graph._column_names, strict=False):
+        if name == column:
+            return f"which holds the {end}s. In a formula they are called {end}."
     if name in graph._unused_columns:
         return f"which was not kept when the table was read. Read it with covariates=[{name!r}]."
     if f"sender_{name}" in graph.covariates:

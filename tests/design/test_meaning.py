@@ -80,6 +80,10 @@ def columns_of(formula, graph=GRAPH, **options):
         ("C(g, levels=1)", "must be a list"),
         ("C(g, levels=[1, 1, 2, 3])", "each level once"),
         ("C(g, levels=[1, 2])", "leaves out '3'"),
+        ("i(g)", r"Write C\(x\)"),
+        ("ln(z)", r"Write log\(x\)"),
+        ("asinh(z)", r"Write log\(x \+ sqrt"),
+        ("x + (1 | g)", "Node effects are always fitted"),
         ("center()", "wrong number of arguments"),
         ("poly(x, z)", "whole number"),
         ("poly(border, 2)", "distinct values, which is 2"),
@@ -127,6 +131,7 @@ def test_what_is_refused_says_what_to_write(formula, message):
         ("I(((x > 0) & (z > 2)) == False)", ~((x > 0) & (z > 2))),
         ("I(eu == True)", eu),
         ("I(z * 2 ** -1)", z / 2),
+        ("log (z)", np.log(z)),
         ("I(z" + " + z" * 149 + ")", 150 * z),
         ("I(center(x) * center(x))", (x - x.mean()) ** 2),
         ("days(signed)", (TABLE["signed"] - pd.Timestamp("1970-01-01")).dt.days),
@@ -185,6 +190,12 @@ def test_any_name_finds_its_column(column, written):
 def test_names_that_unicode_would_merge_stay_apart():
     graph = graph_of(EDGES.assign(**{"\u00b5": x, "\u03bc": z}))
     np.testing.assert_array_equal(columns_of("I(\u00b5) + I(\u03bc)", graph), np.c_[x, z])
+
+
+def test_the_lists_own_name_for_an_end_leads_to_the_formulas():
+    table = EDGES.rename(columns={"sender": "origin", "receiver": "destination"})
+    with pytest.raises(bg.InputError, match=r"'destination'.*they are called receiver"):
+        bg.fit_ml(table, weight="weight", formula="border:destination")
 
 
 def test_two_terms_never_share_a_name():
