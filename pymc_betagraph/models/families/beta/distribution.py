@@ -9,41 +9,38 @@ from scipy import special
 
 from pymc_betagraph.graph.simulate import log_odds
 from pymc_betagraph.models.families.base import Marginal, Tails
-from pymc_betagraph.models.families.beta.tails import Observations, by_cell, log_tails
+from pymc_betagraph.models.families.beta.tails import Observations, by_cell, log_tails, unshifted
+from pymc_betagraph.numerics.density import log_densities
 from pymc_betagraph.numerics.incomplete import tail_values
 from pymc_betagraph.numerics.jit import Floats
 from pymc_betagraph.numerics.quantiles import log_odds_at
+from pymc_betagraph.numerics.special import log_beta_from
 
 # Stands in for an infinite a or b. The density then differs from its limit by about 1e-12.
 ENDLESS = 1e12
 # The trapezoid rule for the mean, in standard deviations of the log-odds from their mode.
 _STEPS = np.linspace(-4.5, 4.5, 91)
+_ordered_log_beta = log_beta_from(np.log, np.log1p, np.sqrt)
 
 
 class BetaDistribution(Marginal):
     """Its values are log-odds."""
 
-    def unshifted(self, seen: Observations) -> Observations:
-        """What is seen of u, by draw and pair."""
-        return seen if self.offset is None else shifted(seen, -self.offset)
-
     def tails(self, seen: Observations) -> Tails:
-        return log_tails(self.a, self.b, self.unshifted(seen))
+        return log_tails(self.a, self.b, seen, self.offset)
 
     def residuals(self, seen: Any, share: Floats | float = 0.5) -> Floats:
         if seen.censored.any():
             return super().residuals(seen, share)
-        odds = seen.response if self.offset is None else seen.response - self.offset
-        return by_cell(tail_values, (odds, self.a, self.b), True)[0]
+        return by_cell(tail_values, (unshifted(seen, self.offset), self.a, self.b), True)[0]
 
     def log_likelihood(self, seen: Observations) -> Floats:
-        u = self.unshifted(seen)
-        values = self.a * u.log_w + self.b * u.log_rest - log_beta(self.a, self.b)
+        if (censored := seen.censored).all():
+            return np.where(seen.below, *self.tails(seen))
+        (values,) = by_cell(log_densities, (unshifted(seen, self.offset), self.a, self.b))
         values -= seen.log_w + seen.log_rest
-        if (censored := seen.censored).any():
-            part = u.at(censored)
-            tails = log_tails(self.a[:, censored], self.b[:, censored], part)
-            values[:, censored] = np.where(part.below, *tails)
+        if censored.any():
+            values[:, censored] = self.at(censored).log_likelihood(seen.at(censored))
         return values
 
     def rough_mean(self) -> Floats:
@@ -100,10 +97,4 @@ def shifted(seen: Observations, by: Floats) -> Observations:
 
 def log_beta(a: Floats, b: Floats) -> Floats:
     """ln B(a, b). SciPy's loses digits where one argument is 100 to a million times the other."""
-    low, high = np.minimum(a, b), np.maximum(a, b)
-    large, total = np.maximum(high, 100.0), np.maximum(high, 100.0) + low
-    # ln Γ(high) - ln Γ(high + low), by Stirling's series.
-    ratio = low - (large - 0.5) * np.log1p(low / large) - low * np.log(total)
-    for x, sign in ((1 / large, 1), (1 / total, -1)):
-        ratio += sign * x * (1 / 12 - x * x * (1 / 360 - x * x / 1260))
-    return np.where(high < 100.0, special.betaln(low, high), special.gammaln(low) + ratio)
+    return np.asarray(_ordered_log_beta(np.minimum(a, b), np.maximum(a, b)))

@@ -83,9 +83,14 @@ def observations(weights: Floats, limits: tuple[float, float]) -> Observations:
     return seen
 
 
-def log_tails(a: Floats, b: Floats, seen: Observations) -> Tails:
+def unshifted(seen: Observations, offset: Floats | None) -> Floats:
+    """The observations' log-odds, less any offset."""
+    return seen.response if offset is None else seen.response - offset
+
+
+def log_tails(a: Floats, b: Floats, seen: Observations, offset: Floats | None = None) -> Tails:
     """Both tails of Beta(a, b) at each observation. They are NaN where a or b is."""
-    smaller, side = by_cell(tail_values, (seen.response, a, b), False)
+    smaller, side = by_cell(tail_values, (unshifted(seen, offset), a, b), False)
     larger = np.log1p(-np.exp(smaller))
     return Tails(np.where(side < 0, smaller, larger), np.where(side < 0, larger, smaller))
 
