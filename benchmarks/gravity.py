@@ -1,4 +1,4 @@
-"""The gravity model: ML against pyfixest, growth with the edges, a posterior and predictions."""
+"""The gravity model: ML against pyfixest, growth with the edges, and a posterior."""
 
 import sys
 import time
@@ -15,7 +15,7 @@ from benchmarks.scripts import FORMULA
 from tests.helpers import DATA
 
 NODES = (317, 1_001)  # 100,172 and 1,001,000 edges
-POSTERIOR_NODES, PREDICTED_NODES = 300, 1_000
+POSTERIOR_NODES = 300
 
 
 def ml(table):
@@ -87,20 +87,3 @@ def _posterior(n):
 
 def posterior():
     return isolated(_quietly, _posterior, POSTERIOR_NODES)
-
-
-def _prediction(n):
-    table = flows(n)
-    pairs, seen = table.drop(columns="value"), table.sample(frac=0.1, random_state=0)
-    graph = bg.as_graph(seen[["origin", "destination", "value"]], pairs=pairs)
-    result, start = bg.fit_ml(graph, formula=FORMULA), time.perf_counter()
-    predicted = bg.predict(result, pairs="all", random_seed=1)
-    return (
-        f"Predicting all {len(predicted):,} pairs of n = {n:,}, from an ML fit to a tenth of them, "
-        f"takes {duration(time.perf_counter() - start)}. The process peaks at "
-        f"{peak_gigabytes():.2f} GB, against a target of 2 GB.\n"
-    )
-
-
-def prediction():
-    return isolated(_quietly, _prediction, PREDICTED_NODES)

@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 import pymc_betagraph as bg
-from benchmarks import gravity, large_data, offsets, rows, scale, waits
+from benchmarks import gravity, large_data, offsets, prediction, rows, scale, waits
 from benchmarks.measure import AtMost, duration, markdown, rounded
 from benchmarks.page import DOCS, publish
 
@@ -65,7 +65,7 @@ SECTIONS = {
     "poisson": partial(table, gravity.against_poisson),
     "gravity_growth": gravity.growth,
     "gravity_posterior": gravity.posterior,
-    "prediction": gravity.prediction,
+    "prediction": prediction.measure,
     "scale": partial(scale.growth, DOCS / "images" / "scaling.png"),
     "large_posterior": scale.large_posterior,
     "large_data": large_data.measure,
