@@ -9,9 +9,10 @@ validation:
   unrecognized_links: warn
 nav:
   - Getting started: index.md
-  - The model and its limits: model.md
+  - The paper's model: model.md
   - Preparing data: data.md
   - Distance and other covariates: gravity.md
+  - Priors: priors.md
   - Predicting flows: predict.md
   - Your own PyMC model: own-model.md
   - Reading the comparison: comparison.md

@@ -47,7 +47,7 @@ def agrees(shown, printed, noise=None):
 
 
 PAGES = [page for page in (ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))) if examples(page)]
-OWN_MODELS = ("own-model.md", "gravity.md")  # each of their models is compiled anew
+OWN_MODELS = ("own-model.md", "priors.md")  # PyTensor compiles each of their models anew
 
 
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter of Pareto")
