@@ -89,6 +89,15 @@ class Formula:
         """The covariates that the formula uses."""
         return tuple(dict.fromkeys(self._covariates.values()))
 
+    @property
+    def factor_names(self) -> tuple[str, ...]:
+        """The covariates that it uses only as in C(x), and so never as numbers."""
+        nodes = [node for tree in self._factors.values() for node in ast.walk(tree)]
+        calls = [x for x in nodes if isinstance(x, ast.Call) and ast.unparse(x.func) == "C"]
+        levels = [call.args[0] for call in calls if call.args]
+        others = {x.id for x in nodes if isinstance(x, ast.Name) and x not in levels}
+        return tuple(name for variable, name in self._covariates.items() if variable not in others)
+
     def match_names(self, known: Collection[str]) -> None:
         """Let a name stand for the one covariate that Unicode counts as the same, as µ does μ."""
         for variable, name in self._covariates.items():
@@ -234,6 +243,11 @@ def _tree(factor: str) -> ast.expr:
 
 def _normal(name: str) -> str:
     return unicodedata.normalize("NFKC", name)
+
+
+def formula_factors(text: str) -> tuple[str, ...]:
+    """The columns that a formula uses only as factors, whose levels a reader must keep apart."""
+    return Formula(text).factor_names
 
 
 def formula_names(text: str) -> tuple[str, ...]:

@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_betagraph.errors import InputError
-from pymc_betagraph.files.unpack import Opened, check_unpacked
+from pymc_betagraph.files.unpack import OpenedFile, check_unpacked
 from pymc_betagraph.progress import progress_bar
 from pymc_betagraph.tables.objects import frames
 from pymc_betagraph.tables.objects.convert import as_table
@@ -20,7 +20,7 @@ from pymc_betagraph.tables.parsing.columns import Roles
 from pymc_betagraph.tables.parsing.table import HEAD_ROWS, Table
 
 
-def parquet_table(opened: Opened, options: ReadOptions) -> Table:
+def parquet_table(opened: OpenedFile, options: ReadOptions) -> Table:
     """A long edge list is streamed, and only the columns that are used are read."""
     from pyarrow.parquet import ParquetFile
 
@@ -55,13 +55,13 @@ def parquet_table(opened: Opened, options: ReadOptions) -> Table:
     )
 
 
-def stata_table(opened: Opened, options: ReadOptions) -> Table:
+def stata_table(opened: OpenedFile, options: ReadOptions) -> Table:
     """A variable with value labels is read as those labels."""
     options.refuse("a Stata file", *FILE_OPTIONS)
     return frames.frame_table(_stata_frame(opened), options)
 
 
-def npy_table(opened: Opened, options: ReadOptions) -> Table:
+def npy_table(opened: OpenedFile, options: ReadOptions) -> Table:
     """An array on disk is mapped, not loaded."""
     options.refuse("a .npy file", *FILE_OPTIONS)
     content = opened.whole()
@@ -72,7 +72,7 @@ def npy_table(opened: Opened, options: ReadOptions) -> Table:
     return as_table(array, options)
 
 
-def _parquet_frame(opened: Opened) -> pd.DataFrame:
+def _parquet_frame(opened: OpenedFile) -> pd.DataFrame:
     from pyarrow.parquet import ParquetFile
 
     with ParquetFile(opened.whole()) as file:
@@ -80,7 +80,7 @@ def _parquet_frame(opened: Opened) -> pd.DataFrame:
         return file.read().to_pandas()
 
 
-def _stata_frame(opened: Opened) -> pd.DataFrame:
+def _stata_frame(opened: OpenedFile) -> pd.DataFrame:
     content = opened.whole()
     if isinstance(content, Path):
         check_unpacked(content.stat().st_size)
@@ -93,7 +93,7 @@ def _stata_frame(opened: Opened) -> pd.DataFrame:
         ) from None
 
 
-FRAMES: dict[str, Callable[[Opened], pd.DataFrame]] = {
+FRAMES: dict[str, Callable[[OpenedFile], pd.DataFrame]] = {
     "parquet": _parquet_frame,
     "stata": _stata_frame,
 }

@@ -9,7 +9,7 @@ from collections.abc import Generator
 from typing import NamedTuple
 
 from pymc_betagraph.errors import InputError
-from pymc_betagraph.files.unpack import Opened
+from pymc_betagraph.files.unpack import OpenedFile
 from pymc_betagraph.tables.caution import Caution
 from pymc_betagraph.tables.options import flag
 
@@ -33,9 +33,17 @@ class Chunk(NamedTuple):
     line: int
     last: bool
 
+    def cut(self, position: int) -> tuple[Chunk, Chunk] | None:
+        """The lines up to the one with this character, and the others, unless a quote spans it."""
+        end = self.text.find("\n", position) + 1
+        if not 0 < end < len(self.text) or self.text.count('"', 0, end) % 2:
+            return None
+        below = self.line + self.text.count("\n", 0, end)
+        return Chunk(self.text[:end], self.line, False), Chunk(self.text[end:], below, self.last)
+
 
 def read_chunks(
-    opened: Opened, encoding: str | None, notes: list[str], code_page: str | None = None
+    opened: OpenedFile, encoding: str | None, notes: list[str], code_page: str | None = None
 ) -> Generator[Chunk, None, None]:
     """Decode a text file. Every line end becomes a line feed. `code_page` replaces a guess."""
     stream = io.BufferedReader(opened.stream, _SAMPLE_BYTES)

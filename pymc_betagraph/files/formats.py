@@ -6,18 +6,18 @@ from collections.abc import Callable
 
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.files import binary, networks, text
-from pymc_betagraph.files.unpack import Opened
+from pymc_betagraph.files.unpack import OpenedFile
 from pymc_betagraph.tables.covariates.records import Records
 from pymc_betagraph.tables.options import TEXT_OPTIONS, ReadOptions
 from pymc_betagraph.tables.parsing.table import Table
 
 
-def read_table(opened: Opened, options: ReadOptions) -> Table:
+def read_table(opened: OpenedFile, options: ReadOptions) -> Table:
     """The flows in a file. A list may go on reading from it, so it has to stay open."""
     return _READERS[opened.format](opened, options)
 
 
-def read_records(opened: Opened, role: str, options: ReadOptions) -> Records:
+def read_records(opened: OpenedFile, role: str, options: ReadOptions) -> Records:
     """The covariates in a file. `options` are those of the flows, and only hint at its style."""
     notes: list[str] = []
     if opened.format == "text":
@@ -33,7 +33,7 @@ def read_records(opened: Opened, role: str, options: ReadOptions) -> Records:
     return text.grid_records(grid, role, notes, options.decimal)
 
 
-def _workbook_table(opened: Opened, options: ReadOptions) -> Table:
+def _workbook_table(opened: OpenedFile, options: ReadOptions) -> Table:
     from pymc_betagraph.files.workbook import read_sheet
 
     options.refuse("a workbook", *TEXT_OPTIONS)
@@ -41,7 +41,7 @@ def _workbook_table(opened: Opened, options: ReadOptions) -> Table:
     return text.grid_table(read_sheet(opened, options.sheet, notes), options, notes)
 
 
-_READERS: dict[str, Callable[[Opened, ReadOptions], Table]] = {
+_READERS: dict[str, Callable[[OpenedFile, ReadOptions], Table]] = {
     "text": text.text_table,
     "workbook": _workbook_table,
     "parquet": binary.parquet_table,

@@ -89,9 +89,10 @@ class Grid:
     def frame(self, chosen: Any, typed: Sequence[int] = ()) -> pd.DataFrame:
         """Some columns as text, by their places in the file. Some may keep `typed` numbers."""
         cells = {int(self.columns[j]): as_series(as_arrow(self.text[:, j])) for j in chosen}
-        for j in typed if self.typed is not None else ():
-            numbers = self.typed[:, j]  # type: ignore[index]
-            cells[int(self.columns[j])] = np.where(np.isnan(numbers), self.text[:, j], numbers)
+        if self.typed is not None:
+            for j in typed:
+                numbers = self.typed[:, j]
+                cells[int(self.columns[j])] = np.where(np.isnan(numbers), self.text[:, j], numbers)
         return pd.DataFrame(cells, self.lines, copy=False)
 
     def within(self, cells: str | None) -> Grid:

@@ -12,7 +12,7 @@ from typing import Any
 from pymc_betagraph.errors import InputError, name_some
 from pymc_betagraph.files.formats import read_table
 from pymc_betagraph.files.grid import describe_sheet
-from pymc_betagraph.files.unpack import Opened, open_file
+from pymc_betagraph.files.unpack import OpenedFile, open_file
 from pymc_betagraph.tables.labels import as_text
 from pymc_betagraph.tables.options import ReadOptions
 from pymc_betagraph.tables.parsing.period_names import has_date, periods_in_names
@@ -46,7 +46,7 @@ def file_layers(file: Any, options: ReadOptions, notes: list[str]) -> Generator[
             yield Layer(name, period, read_table(opened, options))
 
 
-def period_sheets(opened: Opened, notes: list[str]) -> dict[str, str]:
+def period_sheets(opened: OpenedFile, notes: list[str]) -> dict[str, str]:
     """The period of each sheet of a workbook, if several are named after one."""
     from pymc_betagraph.files.workbook import visible_sheets
 
@@ -60,7 +60,9 @@ def period_sheets(opened: Opened, notes: list[str]) -> dict[str, str]:
     return dict(zip(dated, periods, strict=True))
 
 
-def sheet_layers(opened: Opened, periods: dict[str, str], options: ReadOptions) -> Iterator[Layer]:
+def sheet_layers(
+    opened: OpenedFile, periods: dict[str, str], options: ReadOptions
+) -> Iterator[Layer]:
     """The tables of these sheets."""
     for sheet, period in periods.items():
         with naming(name := f"the sheet {sheet!r}"):

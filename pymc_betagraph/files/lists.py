@@ -27,11 +27,22 @@ from pymc_betagraph.tables.parsing.table import HEAD_ROWS, Listing
 
 # Gives the chunks that follow the first.
 Rest = Callable[[], Iterable[Chunk]]
+# So many characters at the end of a file may be footnotes, and are read cell by cell.
+_FOOT_SIZE = 2**15
 
 
-def list_table(grid: Grid, rest: Rest | None, options: ReadOptions, notes: list[str]) -> Listing:
-    """The list that starts in `grid`. Its columns have their positions in the file."""
-    reader = _ListReader(grid, rest, options, notes)
+def list_table(
+    grid: Grid,
+    rest: Rest | None,
+    options: ReadOptions,
+    notes: list[str],
+    below: Chunk | None = None,
+) -> Listing:
+    """The list that starts in `grid`. Its columns have their positions in the file.
+
+    `below` has those lines of the first chunk that are not in `grid`.
+    """
+    reader = _ListReader(grid, below, rest, options, notes)
     return Listing(
         names=reader.names,
         head=reader.body.rows(slice(HEAD_ROWS)).frame(reader.used),
@@ -47,8 +58,14 @@ class _ListReader:
     """Learns the header and the columns from the start, and then reads the rows in parts."""
 
     def __init__(
-        self, grid: Grid, rest: Rest | None, options: ReadOptions, notes: list[str]
+        self,
+        grid: Grid,
+        below: Chunk | None,
+        rest: Rest | None,
+        options: ReadOptions,
+        notes: list[str],
     ) -> None:
+        self.below = below
         self.rest, self.options, self.notes, self.separator = rest, options, notes, grid.separator
         header, start = find_start(grid.rows(slice(HEAD_ROWS)), options)
         self.body = grid.rows(slice(start, None))
@@ -77,14 +94,20 @@ class _ListReader:
             self._check_beside(grid)
             return grid.frame(read, typed=weights)
 
-        yield edges(self.body, True, self.rest is None)
-        for chunk in self.rest() if self.rest else ():
+        def chunk_edges(chunk: Chunk) -> pd.DataFrame:
+            long_end = chunk.last and len(chunk.text) > 2 * _FOOT_SIZE
+            if long_end and (halves := chunk.cut(len(chunk.text) - _FOOT_SIZE)):
+                return pd.concat([chunk_edges(half) for half in halves])
             cells = None if chunk.last else self._split_fast(chunk, read)
-            if cells is not None and non_edges.passes(cells):
-                lines = pd.RangeIndex(chunk.line, chunk.line + len(cells[0]))
-                yield pd.DataFrame({j: as_series(cells[j]) for j in read}, lines, copy=False)
-            else:
-                yield edges(split_cells(chunk, self.separator), False, chunk.last)
+            if cells is None or not non_edges.passes(cells):
+                return edges(split_cells(chunk, self.separator), False, chunk.last)
+            lines = pd.RangeIndex(chunk.line, chunk.line + len(cells[0]))
+            return pd.DataFrame({j: as_series(cells[j]) for j in read}, lines, copy=False)
+
+        top = edges(self.body, True, self.rest is None and self.below is None)
+        # As one part, so that all its numbers have a say in what the decimal mark is.
+        yield top if self.below is None else pd.concat([top, chunk_edges(self.below)])
+        yield from map(chunk_edges, self.rest() if self.rest else ())
         yield from (grid.frame(read, typed=weights) for grid in non_edges.edges_after_all())
         self.notes += non_edges.notes()
 

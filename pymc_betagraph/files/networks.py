@@ -12,7 +12,7 @@ from xml.etree.ElementTree import ParseError
 
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.files.decode import read_chunks
-from pymc_betagraph.files.unpack import Opened, check_unpacked
+from pymc_betagraph.files.unpack import OpenedFile, check_unpacked
 from pymc_betagraph.graph import limits
 from pymc_betagraph.tables.labels import as_text
 from pymc_betagraph.tables.objects.networks import network_table
@@ -26,7 +26,7 @@ _NOT_FOR_TEXT = tuple(name for name in FILE_OPTIONS if name != "encoding")
 _PAJEK_SECTION = re.compile(r"(?m)^[ \t]*(?=\*[A-Za-z])")
 
 
-def market_table(opened: Opened, options: ReadOptions) -> Table:
+def market_table(opened: OpenedFile, options: ReadOptions) -> Table:
     """A dense or a sparse matrix, without labels."""
     from scipy.io import mminfo, mmread
 
@@ -43,7 +43,7 @@ def market_table(opened: Opened, options: ReadOptions) -> Table:
     return Matrix(values, notes=["The nodes are numbered from 0, and the file's rows from 1."])
 
 
-def pajek_table(opened: Opened, options: ReadOptions) -> Table:
+def pajek_table(opened: OpenedFile, options: ReadOptions) -> Table:
     """The one network of a .net or .paj file. Its partitions and vectors are passed over."""
     options.refuse("a Pajek file", *_NOT_FOR_TEXT)
     notes: list[str] = []
@@ -64,7 +64,7 @@ def pajek_table(opened: Opened, options: ReadOptions) -> Table:
     return _network("Pajek", parse, options, notes)
 
 
-def graphml_table(opened: Opened, options: ReadOptions) -> Table:
+def graphml_table(opened: OpenedFile, options: ReadOptions) -> Table:
     """Nodes are known by their attribute "label" or "name" if all have their own, else by id."""
     options.refuse("a GraphML file", *FILE_OPTIONS)
     whole = opened.whole()
@@ -82,7 +82,7 @@ def graphml_table(opened: Opened, options: ReadOptions) -> Table:
     return _network("GraphML", parse, options, [])
 
 
-def gml_table(opened: Opened, options: ReadOptions) -> Table:
+def gml_table(opened: OpenedFile, options: ReadOptions) -> Table:
     """Nodes are known as in GraphML."""
     options.refuse("a GML file", *_NOT_FOR_TEXT)
     notes: list[str] = []
@@ -150,7 +150,7 @@ def _every_vertex(lines: list[str]) -> list[str]:
     return [f"*vertices {size}", *(listed.get(str(k), f"{k} {k}") for k in range(1, int(size) + 1))]
 
 
-def _text(opened: Opened, options: ReadOptions, notes: list[str]) -> str:
+def _text(opened: OpenedFile, options: ReadOptions, notes: list[str]) -> str:
     parts, size = [], 0
     with closing(read_chunks(opened, options.encoding, notes)) as chunks:
         for chunk in chunks:

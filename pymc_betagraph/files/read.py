@@ -106,9 +106,8 @@ def as_graph(data: Any, *, edges: Any = None, **options: Unpack[Keywords]) -> Gr
             raise InputError(f"edges= masks a dense matrix. It does not apply to {what}.")
         return _finish(graph, settings)
     several = settings.period is not None and holds_tables(data)
-    if any(
-        map(_is_file, (data.values() if isinstance(data, Mapping) else data) if several else [data])
-    ):
+    tables = (data.values() if isinstance(data, Mapping) else data) if several else [data]
+    if any(map(_is_file, tables)):
         raise InputError("as_graph takes data that are in memory. For a file, use read_graph.")
     settings.refuse("data that are not in a file", *FILE_OPTIONS)
     if several:
@@ -128,7 +127,7 @@ def _file_graph(file: Any, options: ReadOptions) -> Graph:
     if names_several(file):
         if options.period is None:
             raise InputError(
-                "A folder, a pattern or a list stands for several files. Name one file, or use "
+                "This is a folder, a pattern or a list of files. Name one file, or use "
                 f"{flag('period', 'year')} if there is one for each period. For data that are in "
                 "memory, use as_graph."
             )

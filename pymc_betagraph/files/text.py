@@ -15,15 +15,15 @@ from pymc_betagraph.files.grid import Grid, check_cells
 from pymc_betagraph.files.layout import TITLE_ROWS, find_matrix, labels_first
 from pymc_betagraph.files.lists import list_table
 from pymc_betagraph.files.matrices import matrix_table
-from pymc_betagraph.files.unpack import Opened, check_unpacked
+from pymc_betagraph.files.unpack import OpenedFile, check_unpacked
 from pymc_betagraph.progress import progress_bar
 from pymc_betagraph.tables.covariates.records import Records
 from pymc_betagraph.tables.options import ReadOptions
 from pymc_betagraph.tables.parsing.numbers import EMPTY, NUMBER
-from pymc_betagraph.tables.parsing.table import Table
+from pymc_betagraph.tables.parsing.table import HEAD_ROWS, Table
 
 
-def text_table(opened: Opened, options: ReadOptions) -> Table:
+def text_table(opened: OpenedFile, options: ReadOptions) -> Table:
     """A long edge list is streamed. Anything else is read at once."""
     options.refuse("a text file", "sheet")
     if opened.decoded:
@@ -31,13 +31,15 @@ def text_table(opened: Opened, options: ReadOptions) -> Table:
     notes: list[str] = []
     chunks = opened.stack.enter_context(closing(read_chunks(opened, options.encoding, notes)))
     separator, chunk = choose_separator(next(chunks), options.separator, options.count)
-    grid = split_cells(chunk, separator)
-    if not chunk.last:
+    top, below = _top(chunk)
+    grid = split_cells(top, separator)
+    if not top.last:
         start = labels_first(align_header(grid), options)
         if options.cells is None and find_matrix(start, options) is None:
             passes = _passes(chunks, opened, options)
-            return list_table(grid, lambda: next(passes, ()), options, notes)
-        grid = split_cells(_join(chunk, chunks, len(chunk.text) / grid.text.size), separator)
+            rest = None if chunk.last else lambda: next(passes, ())
+            return list_table(grid, rest, options, notes, below)
+        grid = split_cells(_join(chunk, chunks, len(top.text) / grid.text.size), separator)
     return grid_table(align_header(grid), options, notes)
 
 
@@ -50,7 +52,7 @@ def grid_table(grid: Grid, options: ReadOptions, notes: list[str]) -> Table:
     return matrix_table(grid, corner, options, notes)
 
 
-def whole_grid(opened: Opened, code_page: str | None, notes: list[str]) -> Grid:
+def whole_grid(opened: OpenedFile, code_page: str | None, notes: list[str]) -> Grid:
     """All cells of a file that need not have numbers. `code_page` replaces a guess."""
     with closing(read_chunks(opened, None, notes, code_page)) as chunks:
         separator, chunk = choose_separator(next(chunks), None, wordy=True)
@@ -82,6 +84,14 @@ def grid_records(grid: Grid, role: str, notes: list[str], decimal: str | None) -
     return Records(body.frame(used), named, role, notes, grid.unit, grid.separator, decimal)
 
 
+def _top(chunk: Chunk) -> tuple[Chunk, Chunk | None]:
+    """Enough lines to tell the layout by, and any others, which a faster parser may split."""
+    *top, below = chunk.text.split("\n", TITLE_ROWS + HEAD_ROWS)
+    size = len(chunk.text) - len(below)
+    worth_it = len(below) > size and sum(map(bool, top)) > HEAD_ROWS // 3
+    return (chunk.cut(size) if worth_it else None) or (chunk, None)
+
+
 def _check_widths(body: Grid, names: np.ndarray) -> None:
     """A separator within a cell would shift the covariates of its row."""
     end = int(np.flatnonzero(names != "")[-1]) + 1
@@ -94,7 +104,7 @@ def _check_widths(body: Grid, names: np.ndarray) -> None:
 
 
 def _passes(
-    chunks: Iterator[Chunk], opened: Opened, options: ReadOptions
+    chunks: Iterator[Chunk], opened: OpenedFile, options: ReadOptions
 ) -> Iterator[Iterable[Chunk]]:
     """The chunks after the first, and the same again if the file can be opened again."""
     yield opened.stack.enter_context(closing(_with_progress(chunks, opened, options)))
@@ -115,7 +125,7 @@ def _join(first: Chunk, rest: Iterable[Chunk], cell_size: float) -> Chunk:
 
 
 def _with_progress(
-    chunks: Iterable[Chunk], opened: Opened, options: ReadOptions
+    chunks: Iterable[Chunk], opened: OpenedFile, options: ReadOptions
 ) -> Generator[Chunk, None, None]:
     size, done = opened.path.stat().st_size if opened.path else None, 0
     with progress_bar("Reading the edges", size, options.progress) as report:

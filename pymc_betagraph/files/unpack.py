@@ -35,7 +35,7 @@ _MOST_LAYERS = 3
 
 
 @dataclass(frozen=True)
-class Opened:
+class OpenedFile:
     """An unpacked file. `path` is set if the bytes lie on disk just as `stream` gives them.
 
     `stack` closes things along with the file. `reopen` starts it again, unless it is a pipe.
@@ -46,7 +46,7 @@ class Opened:
     path: Path | None = None
     decoded: bool = False
     stack: ExitStack = field(default_factory=ExitStack)
-    reopen: Callable[[], Opened] | None = None
+    reopen: Callable[[], OpenedFile] | None = None
 
     @cached_property
     def content(self) -> bytes:
@@ -70,7 +70,7 @@ class Opened:
 
 
 @contextmanager
-def open_file(file: Any) -> Iterator[Opened]:
+def open_file(file: Any) -> Iterator[OpenedFile]:
     """Open a path, "-" or a file object. A failure to read it becomes an `InputError`."""
     name = "standard input" if isinstance(file, str) and file == "-" else None
     if name:
@@ -87,15 +87,15 @@ def open_file(file: Any) -> Iterator[Opened]:
     try:
         with ExitStack() as stack:
             if hasattr(file, "read") and not isinstance(file, os.PathLike):
-                opened = Opened(file, decoded=isinstance(file.read(0), str))
+                opened = OpenedFile(file, decoded=isinstance(file.read(0), str))
             else:
                 path = Path(file).expanduser()
                 stream = stack.enter_context(path.open("rb"))
-                opened = Opened(stream, path=path if path.is_file() else None)
+                opened = OpenedFile(stream, path=path if path.is_file() else None)
             seekable = getattr(opened.stream, "seekable", lambda: False)()
             start = _position(opened.stream) if seekable else None
 
-            def reopen() -> Opened:
+            def reopen() -> OpenedFile:
                 opened.stream.seek(start)
                 return _unpack(opened, stack)
 
@@ -126,12 +126,12 @@ def _position(stream: Any) -> int | None:
         return None
 
 
-def _unpack(opened: Opened, stack: ExitStack) -> Opened:
+def _unpack(opened: OpenedFile, stack: ExitStack) -> OpenedFile:
     for _ in range(_MOST_LAYERS + 1):
-        stream = io.BufferedReader(_Filling(opened.stream))
+        stream = io.BufferedReader(_FullReads(opened.stream))
         head = stream.peek(HEAD_BYTES)[:HEAD_BYTES]
         if decompress := _look_up(head, _COMPRESSIONS):
-            opened = Opened(stack.enter_context(decompress(stream)))
+            opened = OpenedFile(stack.enter_context(decompress(stream)))
             continue
         opened = replace(opened, stream=stream, format=format_of(head))
         if opened.format != "zip":
@@ -143,7 +143,7 @@ def _unpack(opened: Opened, stack: ExitStack) -> Opened:
             if isinstance(content, io.BytesIO):
                 opened = replace(opened, stream=io.BytesIO(content.getvalue()))
             return replace(opened, format="workbook")
-        opened = Opened(stack.enter_context(_only_member(archive)))
+        opened = OpenedFile(stack.enter_context(_only_member(archive)))
     raise InputError(f"The file is packed more than {_MOST_LAYERS} times over. Unpack it first.")
 
 
@@ -164,7 +164,7 @@ def _only_member(archive: zipfile.ZipFile) -> Any:
         raise InputError(f"Cannot open the archive: {error}. Unpack it first.") from None
 
 
-class _Filling(io.RawIOBase):
+class _FullReads(io.RawIOBase):
     """Gives full reads of bytes from a pipe or a text file, and leaves closing it to its owner."""
 
     def __init__(self, source: Any) -> None:

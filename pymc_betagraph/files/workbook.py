@@ -13,7 +13,7 @@ from python_calamine import CalamineError, CalamineWorkbook, SheetTypeEnum, Shee
 from pymc_betagraph.errors import InputError, name_some, several
 from pymc_betagraph.files.grid import Grid, check_cells, describe_sheet
 from pymc_betagraph.files.sheet_formats import SheetFormats, read_formats
-from pymc_betagraph.files.unpack import Opened
+from pymc_betagraph.files.unpack import OpenedFile
 from pymc_betagraph.numerics.jit import Ints
 from pymc_betagraph.tables.labels import as_text, fold, texts
 from pymc_betagraph.tables.options import flag
@@ -21,7 +21,7 @@ from pymc_betagraph.tables.parsing.numbers import EMPTY, NUMBER
 from pymc_betagraph.tables.parsing.period_names import has_date
 
 
-def read_sheet(opened: Opened, sheet: str | None, notes: list[str], role: str = "") -> Grid:
+def read_sheet(opened: OpenedFile, sheet: str | None, notes: list[str], role: str = "") -> Grid:
     """The cells of the named sheet, or of the only table. One of covariates has a `role`."""
     with _workbook(opened) as book:
         name, grid = _only_table(book, role) if sheet is None else _named(book, as_text(sheet))
@@ -37,14 +37,14 @@ def read_sheet(opened: Opened, sheet: str | None, notes: list[str], role: str = 
     return grid
 
 
-def visible_sheets(opened: Opened) -> list[str]:
+def visible_sheets(opened: OpenedFile) -> list[str]:
     """The names of the sheets that a user sees."""
     with _workbook(opened) as book:
         return _visible(book)
 
 
 @contextmanager
-def _workbook(opened: Opened) -> Iterator[Any]:
+def _workbook(opened: OpenedFile) -> Iterator[Any]:
     try:
         # Given a path, calamine would go by its extension, which may be wrong.
         with CalamineWorkbook.from_filelike(io.BytesIO(opened.content)) as book:

@@ -20,19 +20,23 @@ EARTH_KM = 6371.0088
 _NEVER = np.iinfo(np.int64).min
 
 
-class Wanted(tuple[str, ...]):
+class FormulaCovariates(tuple[str, ...]):
     """The names in a formula, as `covariates=`: keep those that are columns of the edge list.
 
-    The names in `required` were asked for outright, so each has to be a column.
+    The names in `required` were asked for outright, so each has to be a column. The formula
+    uses those in `factors` only within C(...).
     """
 
     required: tuple[str, ...] = ()
+    factors: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, required: Iterable[str], offered: Iterable[str]) -> Wanted:
+    def of(
+        cls, required: Iterable[str], offered: Iterable[str], factors: Iterable[str] = ()
+    ) -> FormulaCovariates:
         """The names that a user gave, and those of a formula."""
         wanted = cls((*(required := tuple(required)), *offered))
-        wanted.required = required
+        wanted.required, wanted.factors = required, tuple(factors)
         return wanted
 
 

@@ -18,7 +18,7 @@ from pymc_betagraph.graph.covariates import (
 )
 from pymc_betagraph.graph.omitted import Omitted
 from pymc_betagraph.graph.periods import Periods
-from pymc_betagraph.graph.statistics import Degrees, Statistics
+from pymc_betagraph.graph.statistics import EdgesWithoutSums, Statistics
 from pymc_betagraph.numerics.edges import Censored, EdgeSet
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 
@@ -62,6 +62,12 @@ class Graph:
         What was read, scaled, left out or ignored.
     covariates : dict of numpy.ndarray
         Further values per edge, in the order of `to_pandas`.
+
+    Examples
+    --------
+    >>> graph = bg.load_example("austria")
+    >>> len(graph.senders), graph.n_edges, list(graph.covariates)
+    (9, 72, ['distance'])
     """
 
     statistics: Statistics
@@ -83,38 +89,122 @@ class Graph:
 
     @property
     def senders(self) -> pd.Index:
-        """The labels of the rows."""
+        """The labels of the nodes that send, which are a matrix's rows.
+
+        Returns
+        -------
+        pandas.Index
+            Text, in the order of the parameter a.
+
+        Examples
+        --------
+        >>> flows = pd.DataFrame({"from": ["A", "B"], "to": ["X", "X"], "trips": [4, 6]})
+        >>> bg.as_graph(flows, bipartite=True).senders.tolist()
+        ['A', 'B']
+        """
         return self.statistics.senders
 
     @property
     def receivers(self) -> pd.Index:
-        """The labels of the columns."""
+        """The labels of the nodes that receive, which are a matrix's columns.
+
+        Returns
+        -------
+        pandas.Index
+            Text, in the order of the parameter b. Unless the graph is bipartite, it is `senders`.
+
+        Examples
+        --------
+        >>> flows = pd.DataFrame({"from": ["A", "B"], "to": ["X", "X"], "trips": [4, 6]})
+        >>> bg.as_graph(flows, bipartite=True).receivers.tolist()
+        ['X']
+        """
         return self.statistics.receivers
 
     @property
     def periods(self) -> pd.Index | None:
-        """The observed periods of a panel, in order, and None for any other graph."""
+        """The observed periods of a panel, in order.
+
+        Returns
+        -------
+        pandas.Index or None
+            Whole numbers or dates, and None for a graph without periods.
+
+        Examples
+        --------
+        >>> bg.load_example("trade").periods[:3].tolist()
+        [2016, 2017, 2018]
+        """
         return None if self._periods is None else self._periods.labels
 
     @property
     def n_edges(self) -> int:
-        """The number of pairs in the likelihood, with repeats and censored pairs."""
+        """The number of weights in the likelihood.
+
+        Returns
+        -------
+        int
+            A pair counts once for each period or repeat, and also if it is censored.
+
+        Examples
+        --------
+        >>> bg.load_example("austria").n_edges
+        72
+        """
         return self.statistics.n_edges
 
     @property
     def has_weights(self) -> bool:
-        """Whether the single weights were kept, and not only their statistics."""
+        """Whether the single weights were kept, and not only their statistics.
+
+        Returns
+        -------
+        bool
+            False for a graph made from `Statistics`, from Dask, or from over 10 million edges.
+
+        Examples
+        --------
+        >>> graph = bg.load_example("austria")
+        >>> graph.has_weights, bg.as_graph(graph.statistics).has_weights
+        (True, False)
+        """
         return self._edge_list is not None
 
     def to_pandas(self) -> pd.DataFrame:
-        """The edges: `period` in a panel, `sender`, `receiver`, `weight` and any covariates."""
+        """List the edges with their weights and covariates.
+
+        Returns
+        -------
+        pandas.DataFrame
+            The columns are `period` in a panel, `sender`, `receiver`, `weight` and any covariates.
+            A weight times `divisor` is in the table's own units.
+
+        Examples
+        --------
+        >>> bg.as_graph(np.array([[0, 6], [2, 0]])).to_pandas()
+          sender receiver  weight
+        0      0        1    0.75
+        1      1        0    0.25
+        """
         weights = edge_list(self, "to_pandas").weights
         index, columns = edge_index(self), {"weight": weights, **self.covariates}
         names = [name for name in columns if name not in index.names]
         return pd.DataFrame(columns, index, names).reset_index()
 
     def to_networkx(self) -> Any:
-        """A `networkx.DiGraph` of the scaled weights, or a `MultiDiGraph` if pairs repeat."""
+        """Convert the graph for NetworkX.
+
+        Returns
+        -------
+        networkx.DiGraph
+            Each edge has the columns of `to_pandas` as attributes. If pairs repeat, as in a panel,
+            it is a `MultiDiGraph`.
+
+        Examples
+        --------
+        >>> bg.as_graph(np.array([[0, 6], [2, 0]])).to_networkx()["0"]["1"]
+        {'weight': 0.75}
+        """
         import networkx as nx
 
         table = self.to_pandas()
@@ -251,7 +341,7 @@ def edge_statistics(
     """Reduce weights in [0, 1] to their statistics. An exact 0 or 1 is censored at its limit."""
     n, m = len(labels[0]), len(labels[1])
     if own_units:
-        return Degrees(EdgeSet.from_pairs((n, m), edges.rows, edges.cols), labels)
+        return EdgesWithoutSums(EdgeSet.from_pairs((n, m), edges.rows, edges.cols), labels)
     inside = (edges.weights > 0) & (edges.weights < 1)
     rows, cols, weights = edges.where(inside)
     statistics = Statistics(

@@ -95,9 +95,11 @@ def _plain_date(value: Any) -> datetime.datetime:
 
 
 def _compact_date(label: Label | None) -> datetime.datetime | None:
-    found = _COMPACT.fullmatch(str(label))
+    if not (found := _COMPACT.fullmatch(str(label))):
+        return None
+    year, month, day = (int(part or 1) for part in found.groups())
     try:
-        return datetime.datetime(*(int(part or 1) for part in found.groups())) if found else None  # type: ignore[arg-type]
+        return datetime.datetime(year, month, day)
     except ValueError:
         return None
 

@@ -26,12 +26,19 @@ def simulate(a: ArrayLike, b: ArrayLike, *, edges: Any = None, random_seed: Any 
         True for each pair to draw. The default is all i ≠ j, or all pairs if `a` and `b` differ
         in length.
     random_seed : int or numpy.random.Generator, optional
+        Makes the draws repeatable.
 
     Returns
     -------
     numpy.ndarray
         Senders by receivers, and zero where there is no edge. A weight that would round to 0 or
         1 becomes the nearest float inside.
+
+    Examples
+    --------
+    >>> weights = bg.simulate([1, 2, 3], [4, 5, 6], random_seed=1)
+    >>> weights.shape, bg.as_graph(weights).n_edges
+    ((3, 3), 6)
     """
     a, b = as_vector(a, "a"), as_vector(b, "b")
     n, m = len(a), len(b)

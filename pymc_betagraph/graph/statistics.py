@@ -32,9 +32,18 @@ class Statistics:
     Attributes
     ----------
     R, C : numpy.ndarray
+        The sums, as floats.
     edges
         The pairs that `R` and `C` cover. Pass it on as `edges=`, or call its `toarray()`.
     senders, receivers : pandas.Index
+        The labels, as text. By default the nodes are numbered from 0.
+
+    Examples
+    --------
+    >>> w = np.array([[0, 0.1, 0.2], [0.3, 0, 0.1], [0.2, 0.4, 0]])
+    >>> R, C = np.log(w + np.eye(3)).sum(axis=1), np.log1p(-w).sum(axis=0)
+    >>> bg.Statistics(R, C, labels=["A", "B", "C"])
+    Statistics(3 senders, 3 receivers, 6 edges)
     """
 
     def __init__(
@@ -49,7 +58,21 @@ class Statistics:
 
     @property
     def censored(self) -> Censored:
-        """The pairs known only to lie near 0 or 1. They travel with `edges`."""
+        """The pairs that are known only to lie near 0 or 1. They are part of `edges`.
+
+        Returns
+        -------
+        named tuple of numpy.ndarray
+            `rows` and `cols` are the ends' positions, and `counts` says how often each was seen.
+            `limits` is the distance from 0, or the distance from 1 with a minus sign.
+
+        Examples
+        --------
+        >>> flows = np.array([[0, 6, 0], [2, 0, 1], [3, 8, 0]])
+        >>> pairs = bg.as_graph(flows, boundary="censor").statistics.censored
+        >>> pairs.rows.tolist(), pairs.cols.tolist(), pairs.limits.tolist()
+        ([0], [2], [0.025])
+        """
         return self.edges.censored
 
     @censored.setter
@@ -58,19 +81,51 @@ class Statistics:
 
     @property
     def stacked(self) -> Floats:
-        """`R` followed by `C`."""
+        """`R` followed by `C`, in the order of a and then b.
+
+        Returns
+        -------
+        numpy.ndarray
+
+        Examples
+        --------
+        >>> bg.Statistics([-3.0, -4.0, -5.0], [-0.3, -0.4, -0.5]).stacked.tolist()
+        [-3.0, -4.0, -5.0, -0.3, -0.4, -0.5]
+        """
         return np.concatenate([self.R, self.C])
 
     @property
     def degrees(self) -> Ints:
-        """The edges that inform each a and then each b, censored ones included."""
+        """The number of edges of each sender and then of each receiver.
+
+        Returns
+        -------
+        numpy.ndarray
+            Censored pairs are counted too.
+
+        Examples
+        --------
+        >>> bg.Statistics([-3.0, -4.0, -5.0], [-0.3, -0.4, -0.5]).degrees.tolist()
+        [2, 2, 2, 2, 2, 2]
+        """
         (n, m), c = self.edges.shape, self.censored
         extra = np.concatenate([np.bincount(c.rows, c.counts, n), np.bincount(c.cols, c.counts, m)])
         return self.edges.degrees + extra.astype(np.int64)
 
     @property
     def n_edges(self) -> int:
-        """The number of pairs in the likelihood, with repeats and censored pairs."""
+        """The number of weights in the likelihood.
+
+        Returns
+        -------
+        int
+            A pair counts once for each repeat, and also if it is censored.
+
+        Examples
+        --------
+        >>> bg.Statistics([-3.0, -4.0, -5.0], [-0.3, -0.4, -0.5]).n_edges
+        6
+        """
         return self.edges.n_edges + int(self.censored.counts.sum())
 
     def __repr__(self) -> str:
@@ -102,7 +157,7 @@ class Statistics:
             )
 
 
-class Degrees(Statistics):
+class EdgesWithoutSums(Statistics):
     """The edge set and labels of weights in their own units, for which R and C do not exist."""
 
     def __init__(self, edges: EdgeSet, labels: Any) -> None:

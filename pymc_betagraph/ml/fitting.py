@@ -7,9 +7,9 @@ from typing import Any
 
 import numpy as np
 
-from pymc_betagraph.design.formula import formula_names
+from pymc_betagraph.design.formula import formula_factors, formula_names
 from pymc_betagraph.errors import InputError, check_choice
-from pymc_betagraph.graph.covariates import Wanted
+from pymc_betagraph.graph.covariates import FormulaCovariates
 from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.graph.statistics import Statistics
 from pymc_betagraph.ml.estimate import ERRORS, Estimate, Stored
@@ -56,7 +56,7 @@ def reading_options(
         return options
     given = options.get("covariates") or ()
     given = (given,) if isinstance(given, str) else tuple(given)
-    return {**options, "covariates": Wanted.of(given, names)}
+    return {**options, "covariates": FormulaCovariates.of(given, names, formula_factors(formula))}
 
 
 def estimate(

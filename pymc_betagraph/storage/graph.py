@@ -14,7 +14,7 @@ from pymc_betagraph.graph.covariates import Columns, CovariateTables, PeriodTabl
 from pymc_betagraph.graph.graph import EdgeList, Graph, edge_list
 from pymc_betagraph.graph.omitted import Cells, Omitted
 from pymc_betagraph.graph.periods import Periods
-from pymc_betagraph.graph.statistics import Degrees, Statistics
+from pymc_betagraph.graph.statistics import EdgesWithoutSums, Statistics
 from pymc_betagraph.numerics.edges import Censored, EdgeSet, Pairs
 from pymc_betagraph.numerics.jit import Ints
 from pymc_betagraph.storage.old_graphs import omitted_from_notes
@@ -149,7 +149,7 @@ def _statistics(data: xr.Dataset, base: Any, own_units: bool) -> Statistics:
     edges = EdgeSet(Pairs(base, row_in, col_in, rows, cols, counts), censored)
     labels = [vector(data, f"{side}s", side, object) for side in ("sender", "receiver")]
     if own_units:
-        return Degrees(edges, labels)
+        return EdgesWithoutSums(edges, labels)
     sums = vector(data, "R", "sender", float), vector(data, "C", "receiver", float)
     return Statistics(*sums, edges=edges, labels=labels)
 

@@ -212,6 +212,11 @@ class ReadOptions:
         return [name for name in changed if name != "progress"]
 
     @property
+    def factors(self) -> tuple[str, ...]:
+        """The covariates that a formula uses only as factors, if the table is read for one."""
+        return getattr(self.covariates, "factors", ())
+
+    @property
     def adds_repeats(self) -> bool:
         """Whether the values of a pair that recurs are added up."""
         return self.count or self.duplicates == "sum"

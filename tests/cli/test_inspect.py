@@ -40,12 +40,31 @@ def test_it_shows_the_notes_a_corner_the_largest_nodes_and_the_unused_columns(ru
         ("trip_records.csv", "--count", "Counted 13 rows"),
         ("trip_records.csv", "--count --where 2=Arlo --where 2=Bexa", "Counted 10 rows"),
         ("minus_one.csv", "--missing -1 --totals keep --covariates to_name", "Covariates: 'to_n"),
+        ("both_directions.csv", "--weight a_to_b --reverse b_to_a", "5 nodes, 20 edges"),
+        ("year_columns.csv", "--period year --totals keep", "10 periods"),
     ],
 )
 def test_the_flags_reach_the_reader(run, name, flags, shown):
     status, out, _ = run(name, flags)
     assert status == 0
     assert shown in out
+
+
+def test_a_panel_gets_a_line_for_each_period_and_the_corner_of_the_last(run):
+    _, out, _ = run("stacked_years.csv", "--period Year")
+    assert "senders receivers edges total 2030 4 4 12 3,013 2031 4 4 12 2,929" in out
+    assert "A corner of 2031" in out
+    assert "Arlo - 412 95 230" in out
+
+
+def test_it_takes_a_file_for_each_period_and_coordinates(run, tmp_path):
+    for year in (2020, 2021):
+        (tmp_path / f"{year}.csv").write_text("from,to,n\na,b,5\nb,a,2\n")
+    (tmp_path / "nodes.csv").write_text("X,id,Y\n7.5,a,47\n8.5,b,46\n")
+    more = f"{tmp_path / '2021.csv'} --nodes {tmp_path / 'nodes.csv'} --coordinates Y X"
+    status, out, _ = run(tmp_path / "2020.csv", f"{more} --period year")
+    assert (status, "2 periods" in out, "Covariates: 'distance'" in out) == (0, True, True)
+    assert "--period year" in run(tmp_path / "2020.csv", more)[2]
 
 
 def test_a_warning_and_a_refusal_go_to_standard_error(run):

@@ -28,6 +28,8 @@ RIGHT = {
     "numeric_names.tsv": {"source": 3, "target": 4, "weight": 5},
     "pajek.paj": {},
     "stata.dta": {},
+    "year_columns.csv": {"weight": "2031"},
+    "both_directions.csv": {"source": 1, "target": 2, "weight": "a_to_b", "reverse": "b_to_a"},
 }
 REFUSED = [
     ("io_negative.csv", {}, r"1 negative weight.*negative='exclude'"),
@@ -42,6 +44,10 @@ REFUSED = [
     ("heading_rows.csv", {}, r"'Arlo'.*have no values: each is a heading.*--where 1=2031"),
     ("numeric_names.tsv", {}, r"which columns hold the edges.*--source"),
     ("blocks.tntp", {}, "TNTP file.*CSV"),
+    ("year_columns.csv", {}, r"1 'Origin'.*3 '2021'.*13 '2031'.*period='year'"),
+    ("both_directions.csv", {}, "one way only.*--reverse"),
+    ("stacked_years.csv", {}, "period='Year'"),
+    ("bloc_and_years.csv", ASYLUM, "period='period'"),
 ]
 
 

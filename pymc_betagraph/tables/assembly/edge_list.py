@@ -18,7 +18,7 @@ from pymc_betagraph.tables.assembly.observations import Observations, observed_g
 from pymc_betagraph.tables.caution import Caution
 from pymc_betagraph.tables.labels import as_text
 from pymc_betagraph.tables.options import ReadOptions
-from pymc_betagraph.tables.parsing.cells import as_covariate
+from pymc_betagraph.tables.parsing.cells import as_covariate, two_spellings
 from pymc_betagraph.tables.parsing.columns import (
     Roles,
     column_name,
@@ -165,7 +165,8 @@ def _observations(store: EdgeStore, listing: Listing, reader: RowReader) -> Obse
     if rows is not None:
         for name, k in roles.covariates.items():
             numbers = NumberReader(None, listing.separator, likely=reader.numbers.decimal)
-            covariates[name] = as_covariate(rows[k], name, numbers, unit, notes)
+            coded = name in options.factors and bool(two_spellings(rows[k]))
+            covariates[name] = as_covariate(rows[k], name, numbers, unit, notes, coded)
         if roles.period is not None:
             periods = as_period_labels(rows[roles.period], lambda k: f"{unit} {rows.index[k]}")
             periods = periods.rename(listing.names.get(roles.period) or as_text(options.period))

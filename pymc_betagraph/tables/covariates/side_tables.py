@@ -15,9 +15,10 @@ from pymc_betagraph.graph.graph import Graph, covariates_at, edge_list, edge_tim
 from pymc_betagraph.graph.period_labels import period_text
 from pymc_betagraph.numerics.jit import Ints
 from pymc_betagraph.tables.covariates.records import Records
+from pymc_betagraph.tables.covariates.wide_tables import stack_periods
 from pymc_betagraph.tables.labels import as_text, find_labels, fold, nearest
 from pymc_betagraph.tables.options import ReadOptions, flag
-from pymc_betagraph.tables.parsing.cells import as_labels
+from pymc_betagraph.tables.parsing.cells import as_labels, two_spellings
 from pymc_betagraph.tables.parsing.columns import RESERVED, column_name, find_column
 from pymc_betagraph.tables.parsing.numbers import first
 
@@ -48,7 +49,7 @@ def with_pairs(graph: Graph, records: Records, options: ReadOptions) -> Graph:
     )
     skipped = [k for k, name in records.names.items() if name in RESERVED and k not in ends]
     notes += [f"Ignored {records.names[k]!r} in pairs: rename it to use it." for k in skipped]
-    columns = records.covariates(at, [*ends, *skipped], notes)
+    columns = records.covariates(at, [*ends, *skipped], notes, _codes(records, options, ""))
     if not columns:
         raise InputError(f"pairs has no covariate beside {source} and {target}. Add a column.")
     table = "pairs" if times is None else "pairs, by period"
@@ -85,7 +86,9 @@ def with_nodes(graph: Graph, records: Records, options: ReadOptions) -> Graph:
     found = {role: x for role, x in found.items() if (x >= 0).any()} or found
     rows_of = {role: _node_rows(records, key, x, times, sides[role]) for role, x in found.items()}
     used = np.unique(np.concatenate(list(rows_of.values())))
-    columns = records.covariates(used, [key], notes)
+    columns = records.covariates(
+        used, [key], notes, _codes(records, options, "sender_", "receiver_")
+    )
     if not columns:
         raise InputError("nodes has no covariate beside the labels. Add a named column.")
     tables, names = graph._tables, []
@@ -115,6 +118,8 @@ def with_nodes(graph: Graph, records: Records, options: ReadOptions) -> Graph:
 def _by_period(graph: Graph, records: Records) -> tuple[Records, Ints | None]:
     """A table without its column of periods, and its rows' times if it has one."""
     records, labels = records.without_periods(graph)
+    if labels is None:
+        records, labels = stack_periods(records, graph)
     if graph._periods is None or labels is None:
         return records, None
     times, on_grid = graph._periods.find(labels)
@@ -131,6 +136,15 @@ def _by_period(graph: Graph, records: Records) -> tuple[Records, Ints | None]:
     )
     kept = replace(records, cells=records.cells[on_grid], notes=[*records.notes, note])
     return kept, times[on_grid]
+
+
+def _codes(records: Records, options: ReadOptions, *prefixes: str) -> list[str]:
+    """The factors of a formula that would lose a level if they were read as numbers."""
+    return [
+        name
+        for k, name in records.names.items()
+        if any(x + name in options.factors for x in prefixes) and two_spellings(records.cells[k])
+    ]
 
 
 def _each_once(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable
 from decimal import Decimal
 from numbers import Real
@@ -29,6 +30,8 @@ _SAMPLE_ROWS = 5000
 _TRUTH = {"true": 1.0, "false": 0.0}
 # A covariate with this share of numbers was meant to be numeric, and its text is likely a slip.
 _MOSTLY_NUMBERS = 0.9
+# A column with more values than this is a measurement, and not a set of codes.
+_MOST_LEVELS = 100
 
 
 def as_series(text: Any) -> Any:
@@ -115,7 +118,8 @@ def as_covariate(
             except InputError as error:
                 warn(f"Kept {name!r} as text, not as numbers. {error}")
             else:
-                notes += [f"In {name!r}: {note}" for note in numbers.notes]
+                found = [*numbers.notes, *_describe_merged(column)]
+                notes += [f"In {name!r}: {note}" for note in found]
                 return values
         elif (count := (kinds[codes] == NUMBER).sum()) > 0:
             k = int((kinds[codes] == TEXT).argmax())
@@ -127,6 +131,26 @@ def as_covariate(
     return text[codes]
 
 
+def two_spellings(column: pd.Series) -> tuple[str, str] | None:
+    """Two cells such as 1.1 and 1.10, which are one number but may be two codes."""
+    if column.dtype.kind in "biuf" or len(words := as_labels(column).dictionary) > _MOST_LEVELS:
+        return None
+    seen: dict[str, str] = {}
+    for word in map(str.strip, words.to_pylist()):
+        number = re.fullmatch(r"(\d+[.,]\d*[1-9])0*", word)
+        if number and (other := seen.setdefault(number[1], word)) != word:
+            return other, word
+    return None
+
+
+def end_to_end(columns: list[pd.Series]) -> pd.Series:
+    """Several columns as one. Where their types differ, each cell keeps its own."""
+    if len(columns) == 1:
+        return columns[0]
+    alike = len({x.dtype for x in columns}) == 1 or all(x.dtype.kind in "iuf" for x in columns)
+    return pd.concat(columns if alike else [x.astype(object) for x in columns])
+
+
 def without_words(column: pd.Series, chosen: Any) -> pd.Series:
     """Blank those of the chosen cells that hold words."""
     if column.dtype.kind in "biuf" or not chosen.any():
@@ -134,6 +158,15 @@ def without_words(column: pd.Series, chosen: Any) -> pd.Series:
     words = chosen.copy()
     words[chosen] = classify(as_arrow([x.strip() for x in texts(column[chosen])])) == TEXT
     return column.astype(object).mask(words) if words.any() else column
+
+
+def _describe_merged(column: pd.Series) -> list[str]:
+    if not (spellings := two_spellings(column)):
+        return []
+    return [
+        f"Took {spellings[0]!r} and {spellings[1]!r} as one number. If they are two levels, pass "
+        "the column as a pandas category, or give fit the table itself and write it in C(...)."
+    ]
 
 
 def _arrow_text(column: pd.Series) -> Any:

@@ -5,6 +5,7 @@ from __future__ import annotations
 import re
 from collections import Counter
 from collections.abc import Mapping, Sequence
+from itertools import chain
 from typing import Any, NamedTuple
 
 import pandas as pd
@@ -45,6 +46,9 @@ class Roles(NamedTuple):
     by_period
         In a list with a column of weights per period, each such column's period. `weight` is then
         the last of them, and `period` is a position that no column has.
+    varying
+        In such a list, a covariate may have a column per period too. It then has a position that
+        no column has, under which its columns stand here, in the order of `by_period`.
     reverse, twins
         The column with the flow back. On the way back, a covariate of one end takes the values
         of its twin, which describes the other.
@@ -57,6 +61,7 @@ class Roles(NamedTuple):
     covariates: dict[str, int]
     period: int | None
     by_period: dict[int, str]
+    varying: dict[int, list[int]]
     reverse: int | None
     twins: dict[int, int]
 
@@ -68,9 +73,9 @@ class Roles(NamedTuple):
     @property
     def read(self) -> list[int]:
         """All of them, each once."""
-        period = [] if self.period is None or self.by_period else [self.period]
-        others = *self.where, *self.covariates.values(), *self.twins.values()
-        return sorted({self.source, self.target, *self.weights, *period, *others})
+        covariates = *self.covariates.values(), *self.twins.values(), *chain(*self.varying.values())
+        used = {self.source, self.target, self.period, *self.weights, *self.where, *covariates}
+        return sorted(k for k in used if k is not None and k >= 0)
 
 
 def role_of(name: str) -> str | None:

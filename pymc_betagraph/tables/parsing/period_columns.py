@@ -6,7 +6,7 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from pymc_betagraph.errors import InputError
+from pymc_betagraph.errors import InputError, name_some
 from pymc_betagraph.graph.period_labels import parse_period
 from pymc_betagraph.tables.labels import as_text, fold
 from pymc_betagraph.tables.options import ReadOptions, flag
@@ -55,7 +55,8 @@ def weight_columns(names: Names, head: pd.DataFrame, options: ReadOptions) -> di
             role_of(x) == "weight" and not has_date(x) and is_numeric(head[k])
             for k, x in names.items()
         )
-        stems = [stem for stem in runs if role_of(stem) == "weight"] or ([] if plain else [*runs])
+        others = [] if plain else [stem for stem in runs if stem not in options.covariates]
+        stems = [stem for stem in runs if role_of(stem) == "weight"] or others
     if len(stems) != 1:
         raise InputError(
             f"{flag('period', options.period)} matches no column, and it is not clear which "
@@ -64,3 +65,21 @@ def weight_columns(names: Names, head: pd.DataFrame, options: ReadOptions) -> di
             f"plain years. The columns are {list_columns(names)}."
         )
     return runs[stems[0]]
+
+
+def varying_columns(
+    names: Names, weights: dict[int, str], options: ReadOptions
+) -> dict[str, list[int]]:
+    """Each covariate that has a column per period, with its columns in the order of `weights`."""
+    found = {}
+    for stem, run in dated_columns(names).items() if weights else ():
+        if stem not in options.covariates or stem in names.values() or run == weights:
+            continue
+        at = {parse_period(period): k for k, period in run.items()}
+        if lacking := [period for period in weights.values() if parse_period(period) not in at]:
+            raise InputError(
+                f"The covariate {stem!r} has no column for {name_some(lacking)}. Add one, with "
+                "blanks for what is not known."
+            )
+        found[stem] = [at[parse_period(period)] for period in weights.values()]
+    return found

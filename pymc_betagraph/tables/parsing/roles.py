@@ -5,11 +5,12 @@ from __future__ import annotations
 import re
 from collections.abc import Collection
 from dataclasses import replace
+from itertools import chain
 
 import pandas as pd
 
 from pymc_betagraph.errors import InputError
-from pymc_betagraph.graph.covariates import Wanted
+from pymc_betagraph.graph.covariates import FormulaCovariates
 from pymc_betagraph.tables.labels import as_text, fold
 from pymc_betagraph.tables.options import COLUMN_OPTIONS, ReadOptions, flag
 from pymc_betagraph.tables.parsing.both_directions import twin_columns
@@ -27,7 +28,7 @@ from pymc_betagraph.tables.parsing.columns import (
     role_of,
     where_columns,
 )
-from pymc_betagraph.tables.parsing.period_columns import weight_columns
+from pymc_betagraph.tables.parsing.period_columns import varying_columns, weight_columns
 
 _SINGLE = (*COLUMN_OPTIONS, "reverse", "period")
 # These name an end only in want of a better column: they may as well hold times.
@@ -46,9 +47,11 @@ def choose_columns(names: Names, head: pd.DataFrame, options: ReadOptions) -> Ro
         chosen = _given_columns(names, options)
     period, reverse = chosen.pop("period", -1 if by_period else None), chosen.pop("reverse", None)
     where = where_columns(names, options)
-    covariates = _covariate_columns(names, options)
+    varying = varying_columns(names, by_period, options)
+    covariates = _covariate_columns(names, options, varying)
     covariates = {name: k for name, k in covariates.items() if k != period}
-    free = [k for k in names if k not in (*chosen.values(), period, reverse, *by_period)]
+    taken = {*chosen.values(), period, reverse, *by_period, *chain(*varying.values())}
+    free = [k for k in names if k not in taken]
     aside = [k for k in where if not role_of(names[k])]
     aside += [k for k in covariates.values() if role_of(names[k]) in (None, "weight")]
     leftmost, *others = names
@@ -94,16 +97,18 @@ def choose_columns(names: Names, head: pd.DataFrame, options: ReadOptions) -> Ro
         )
     covariates = _without_edges(covariates, [*chosen.values(), reverse, *by_period], options)
     twins = {} if reverse is None else twin_columns(covariates.values(), names)
+    places = {name: -2 - k for k, name in enumerate(varying)}
     return Roles(
-        chosen["source"],
-        chosen["target"],
-        chosen.get("weight"),
-        where,
-        covariates,
-        period,
-        by_period,
-        reverse,
-        twins,
+        source=chosen["source"],
+        target=chosen["target"],
+        weight=chosen.get("weight"),
+        where=where,
+        covariates=covariates | places,
+        period=period,
+        by_period=by_period,
+        varying={places[name]: columns for name, columns in varying.items()},
+        reverse=reverse,
+        twins=twins,
     )
 
 
@@ -150,9 +155,9 @@ def _surest_end(role: str, free: list[int], names: Names, head: pd.DataFrame) ->
     return [k for k in named if k not in others and others and all(settles(k, j) for j in others)]
 
 
-def _covariate_columns(names: Names, options: ReadOptions) -> dict[str, int]:
-    wanted = [name for name in map(as_text, options.covariates) if name != options.period]
-    if isinstance(options.covariates, Wanted):
+def _covariate_columns(names: Names, options: ReadOptions, skip: Collection[str]) -> dict[str, int]:
+    wanted = [x for x in map(as_text, options.covariates) if x != options.period and x not in skip]
+    if isinstance(options.covariates, FormulaCovariates):
         wanted = [x for x in wanted if x in names.values() or x in options.covariates.required]
     found = {find_column(f"The covariate {name!r}", name, names) for name in wanted}
     return {names[k] or f"column_{k + 1}": k for k in sorted(found)}
@@ -163,7 +168,7 @@ def _without_edges(
 ) -> dict[str, int]:
     """Refuse a covariate that is an end or the weight, or has the name of one."""
     clashing = [name for name, k in covariates.items() if k in taken or name in RESERVED]
-    if clashing and not isinstance(options.covariates, Wanted):
+    if clashing and not isinstance(options.covariates, FormulaCovariates):
         raise InputError(
             f"{clashing[0]!r} cannot be a covariate: it stands for the sender, the receiver or the "
             "weight. Leave it out, or give the column another name."

@@ -13,7 +13,7 @@ from pymc_betagraph.errors import InputError
 from pymc_betagraph.numerics.jit import Bools, Floats
 from pymc_betagraph.tables.labels import as_text
 from pymc_betagraph.tables.options import ReadOptions, flag
-from pymc_betagraph.tables.parsing.cells import as_labels, as_numbers, without_words
+from pymc_betagraph.tables.parsing.cells import as_labels, as_numbers, end_to_end, without_words
 from pymc_betagraph.tables.parsing.columns import Roles
 from pymc_betagraph.tables.parsing.numbers import NumberReader
 from pymc_betagraph.tables.parsing.table import Listing
@@ -45,7 +45,7 @@ class RowReader:
         chosen = self.filter.choose(part)
         part = part if chosen.all() else part[chosen]
         ends = self._labels(part, 0), self._labels(part, 1)
-        values = [self._weights(part, k, ends) for k in self.roles.weights] or [np.ones(len(part))]
+        values = np.ones(len(part)) if self.roles.weight is None else self._weights(part, ends)
         if self.roles.reverse is not None:
             ends = _one_after_another(ends), _one_after_another(ends[::-1])
             back = part.copy(deep=False)
@@ -53,15 +53,10 @@ class RowReader:
                 back[own] = part[twin]
             part = pd.concat([part, back])
         elif self.roles.by_period:
-            each = np.arange(len(part)).repeat(len(values))
-            labels = np.tile(np.array(list(self.roles.by_period.values()), object), len(part))
-            ends = ends[0].take(each), ends[1].take(each)
-            part = part[list(self.roles.covariates.values())].iloc[each].copy(deep=False)
-            part[self.roles.period], values = labels, [np.column_stack(values).ravel()]
+            each = np.tile(np.arange(len(part)), len(self.roles.by_period))
+            ends, part = (ends[0].take(each), ends[1].take(each)), self._period_by_period(part)
         senders, receivers = ends[::-1] if self.options.transpose else ends
-        return Batch(
-            senders, receivers, values[0] if len(values) == 1 else np.concatenate(values), part
-        )
+        return Batch(senders, receivers, values, part)
 
     def add(self, other: RowReader) -> None:
         """Take in what a copy has seen of other parts."""
@@ -80,11 +75,24 @@ class RowReader:
             notes.append(f"Counted {self.filter.kept:,} rows, each as one trip.")
         return notes
 
-    def _weights(self, part: pd.DataFrame, column: int, ends: tuple[Any, Any]) -> Floats:
-        cells = part[column]
+    def _weights(self, part: pd.DataFrame, ends: tuple[Any, Any]) -> Floats:
+        """The columns of weights, end to end. Together they tell the decimal mark best."""
+        columns, size = self.roles.weights, len(part)
+        cells = end_to_end([part[k] for k in columns])
         if cells.dtype.kind not in "biuf" and not self.options.bipartite:
-            cells = without_words(cells, _loops(*ends))
-        return as_numbers(cells, self.numbers, lambda k: self._place(part, k, column))
+            cells = without_words(cells, np.tile(_loops(*ends), len(columns)))
+        return as_numbers(
+            cells, self.numbers, lambda k: self._place(part, k % size, columns[k // size])
+        )
+
+    def _period_by_period(self, part: pd.DataFrame) -> pd.DataFrame:
+        """The covariates and the period of the rows, once for each column of weights."""
+        roles, periods = self.roles, list(self.roles.by_period.values())
+        long = {roles.period: np.array(periods, object).repeat(len(part))}
+        for k in roles.covariates.values():
+            each = roles.varying.get(k, [k] * len(periods))
+            long[k] = end_to_end([part[j] for j in each]).array
+        return pd.DataFrame(long, np.tile(part.index, len(periods)), copy=False)
 
     def _labels(self, part: pd.DataFrame, side: int) -> Any:
         labels = as_labels(part[self.roles[side]])
