@@ -1,0 +1,60 @@
+"""A panel's edges as series: one for each pair, in order of time."""
+
+from __future__ import annotations
+
+from typing import NamedTuple
+
+import numpy as np
+
+from pymc_betagraph.graph.covariates import locate_pairs
+from pymc_betagraph.graph.graph import Graph, edge_list
+from pymc_betagraph.graph.periods import Periods
+from pymc_betagraph.numerics.jit import Ints
+
+
+def is_panel(graph: Graph) -> bool:
+    """Whether the graph has two periods or more. One period is the ordinary model."""
+    return graph._periods is not None and len(graph._periods.times) > 1
+
+
+def periods_of(graph: Graph) -> Periods:
+    """The periods of a graph that is known to have them."""
+    assert graph._periods is not None
+    return graph._periods
+
+
+class Series(NamedTuple):
+    """The distinct pairs, sorted, and where each edge stands among them."""
+
+    rows: Ints
+    cols: Ints
+    # Each pair's first edge, and then the number of edges.
+    starts: Ints
+    # By edge: its pair, its time, and the steps since the pair's edge before, or 0 without one.
+    pair: Ints
+    times: Ints
+    gaps: Ints
+
+    @classmethod
+    def of(cls, graph: Graph) -> Series:
+        """Those of a panel."""
+        (rows, cols, _), times = edge_list(graph, "A panel"), graph._times
+        assert times is not None
+        first = (np.diff(rows, prepend=-1) != 0) | (np.diff(cols, prepend=-1) != 0)
+        starts = np.append(np.flatnonzero(first), len(rows))
+        gaps = np.where(first, 0, np.diff(times, prepend=0))
+        return cls(rows[first], cols[first], starts, np.cumsum(first) - 1, times, gaps)
+
+    def locate(self, rows: Ints, cols: Ints) -> Ints:
+        """The position of each of these pairs, or -1."""
+        return locate_pairs(self.rows, self.cols, rows, cols)
+
+    def neighbours(self, rows: Ints, cols: Ints, times: Ints) -> tuple[Ints, Ints]:
+        """Each pair's last edge before that time and its first edge after it, or -1."""
+        pair, span = self.locate(rows, cols), self.times.max() + 3
+        keys, sought = self.pair * span + self.times, pair * span + np.clip(times, -1, span - 2)
+        before, after = np.searchsorted(keys, sought) - 1, np.searchsorted(keys, sought, "right")
+        return (
+            np.where((pair >= 0) & (before >= self.starts[pair]), before, -1),
+            np.where((pair >= 0) & (after < self.starts[pair + 1]), after, -1),
+        )

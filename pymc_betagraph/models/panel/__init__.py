@@ -1,0 +1,1 @@
+"""What the terms and the dependence of a panel share."""

@@ -1,0 +1,75 @@
+"""How a panel's common level, and each node's two effects, move from period to period."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, Self
+
+import numpy as np
+
+from pymc_betagraph.design.pairs import PairList
+from pymc_betagraph.graph.panel_index import is_panel, periods_of
+from pymc_betagraph.models.component import Choices, Term, Values
+from pymc_betagraph.models.panel.walks import extended, step_scale
+from pymc_betagraph.models.priors.prior import Prior, half_normal
+from pymc_betagraph.numerics.jit import Ints
+
+if TYPE_CHECKING:
+    from pymc_betagraph.models.builder import Builder
+
+# Each path's variable, and the walk whose steps make it.
+WALKS = {"period_level": "level", "sender_period": "sender", "receiver_period": "receiver"}
+_SCALE = 0.25
+
+
+@dataclass(frozen=True, eq=False)
+class PeriodEffects(Term):
+    """Paths by period and node, each a departure from its own mean over the observed periods.
+
+    ML leaves them free. In the posterior they are random walks with heavy-tailed steps. `times`
+    are those that the paths cover, if they go beyond the observed ones.
+    """
+
+    times: Ints | None = None
+
+    kind, by_ml, order = "periods", True, 80
+    variables = (*WALKS, *(f"sigma_{walk}_step" for walk in WALKS.values()))
+    compact = ("sender_period", "receiver_period", "sender_steps_free", "receiver_steps_free")
+
+    @classmethod
+    def chosen(cls, choices: Choices) -> Self | None:
+        return cls(choices.graph) if choices.formula and is_panel(choices.graph) else None
+
+    @property
+    def covered(self) -> Ints:
+        """The times along the paths' axis of periods."""
+        return periods_of(self.graph).times if self.times is None else self.times
+
+    def value(self, values: Values, pairs: PairList) -> Any:
+        assert pairs.times is not None
+        at = np.searchsorted(self.covered, pairs.times)
+        sending = values["period_level"][..., None] + values["sender_period"]
+        return sending[..., at, pairs.rows] + values["receiver_period"][..., at, pairs.cols]
+
+    def covering(
+        self, values: Values, pairs: PairList, rng: np.random.Generator
+    ) -> tuple[Term, Values]:
+        assert pairs.times is not None
+        times, grid = self.covered, np.union1d(self.covered, pairs.times)
+        if len(grid) == len(times) and all(np.isfinite(values[x][0]).all() for x in WALKS):
+            return self, {}
+        more = {}
+        for name, walk in WALKS.items():
+            paths, scale = np.atleast_3d(values[name]), values.get(f"sigma_{walk}_step")
+            scale = step_scale(paths, times, rng) if scale is None else scale
+            found = extended(paths, times, grid, scale, rng)
+            more[name] = found if values[name].ndim == 3 else found[..., 0]
+        return replace(self, times=grid), more
+
+    def default_priors(self, builder: Builder) -> dict[str, Prior]:
+        return {f"{walk}_step_scale": half_normal(_SCALE) for walk in WALKS.values()}
+
+    def build(self, builder: Builder) -> Values:
+        from pymc_betagraph.models.panel.walk_coordinates import add_walks
+
+        return add_walks(builder)
