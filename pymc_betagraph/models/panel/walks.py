@@ -8,6 +8,8 @@ from pymc_betagraph.numerics.jit import Floats, Ints
 
 # A step is Student's t with these degrees of freedom, times a scale and the root of its gap.
 FREEDOM = 4.0
+# The variance of the normal distribution that has as much curvature, on average, at scale 1.
+STEP_VARIANCE = (FREEDOM + 3) / (FREEDOM + 1)
 
 
 def step_scale(paths: Floats, times: Ints, rng: np.random.Generator) -> Floats:

@@ -1,0 +1,146 @@
+"""A rough normal posterior of a panel's effects, for the sampler's start and its coordinates.
+
+It comes from weighted least squares on a working response. A poor one only slows the chains.
+"""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, NamedTuple
+
+import numpy as np
+
+from pymc_betagraph.graph.panel_index import Series, periods_of
+from pymc_betagraph.models.initial_values import Evidence, Side
+from pymc_betagraph.models.panel.least_squares import Split, Weights, split_up
+from pymc_betagraph.models.panel.walks import STEP_VARIANCE
+from pymc_betagraph.numerics.jit import Floats
+
+if TYPE_CHECKING:
+    from pymc_betagraph.ml.estimate import Estimate
+
+_ROUNDS, _FIRST_SPREAD, _LEAST_SPREAD = 3, 0.3, 0.01
+# The working response lies within this many standard deviations of η.
+_FURTHEST = 4.0
+
+
+class Steps(NamedTuple):
+    """What the edges say of some walks' steps, along the axes on which that is independent."""
+
+    axes: Floats  # by walk, step and axis
+    information: Floats  # by walk and axis
+    # By column, walk and step: the response's steps, and then each term's.
+    columns: Floats
+    shares: Floats  # by walk and step, each walk's part of the information on that step
+    scale: float
+
+
+class PanelStart(NamedTuple):
+    """The rough posterior. Node effects include the intercept, which `coefficients` has as 0."""
+
+    series: Series
+    weights: Weights
+    phi: float
+    coefficients: Floats
+    sides: list[Side]
+    # By pair: the working response's weighted mean, and what nodes and terms leave of it.
+    pair_means: Floats
+    pair_left: Evidence
+    pair_scale: float
+    steps: dict[str, Steps]
+
+
+def panel_start(ml: Estimate, *, pair_effects: bool) -> PanelStart:
+    """The rough posterior of the model that `ml` was fitted for."""
+    model, point, series = ml.model, ml.point().values, Series.of(ml.graph)
+    edges, seen, family = model.edges("A panel"), model.seen("A panel"), model.family
+    assert edges.terms is not None
+    phi = float(np.clip(np.nan_to_num(point.get("phi", [0.0])[0]), -0.9, 0.95))
+    sides = [_widened(x, series, phi) if pair_effects else x for x in family.rough_sides(ml)]
+    times, logs = periods_of(ml.graph).times, np.array([side.mean for side in sides])
+    at, shape = np.searchsorted(times, series.times), (len(times), *map(_size, sides))
+    a, b = np.exp(sides[0].logs)[edges.rows], np.exp(sides[1].logs)[edges.cols]
+
+    predictor, scale = model.predictor(point, edges)[0], _FIRST_SPREAD * pair_effects
+    predictor = np.where(np.isfinite(predictor), predictor, seen.response)
+    for _ in range(_ROUNDS):
+        found = family.derivatives(seen, predictor, logs, np.zeros(2, bool))
+        mean = np.exp(np.clip(predictor, -30, 30)) if family.discrete else np.inf
+        expected = 1 / sum(variances(*np.exp(logs), mean))
+        common = np.where(seen.ends != 0, np.maximum(found.weight, 1e-3 * expected), expected)
+        reach = _FURTHEST / np.sqrt(common)
+        response = predictor + np.clip(found.slope / common, -reach, reach)
+        lasting, passing = variances(a, b, mean)
+        own = common / expected / (lasting + passing)
+        weights = Weights.of(series, own, lasting / (lasting + passing), phi)
+        columns = np.vstack([response, edges.terms[1:]])
+        parts = split_up(columns, series, at, shape, weights, scale)
+        mix = np.append(1.0, -parts.slopes)
+        left = Evidence(mix @ parts.pairs, weights.by_pair)
+        scale = spread_of(left) if pair_effects else 0.0
+        unshrunk = (left.estimate - left.shrunk(0.0, scale))[series.pair]
+        predictor = response - mix @ parts.residuals - unshrunk
+
+    pooled = 1 / (1 / weights.by_pair + scale**2)
+    for k, (nodes, effects) in enumerate(zip(series[:2], parts.nodes, strict=True)):
+        evidence = Evidence(mix @ effects, np.bincount(nodes, pooled, effects.shape[1]))
+        sides[k] = sides[k]._replace(effects=evidence)
+    means = np.bincount(series.pair, weights.in_pair * response)
+    steps = _steps(parts, series, at, times, weights, scale)
+    coefficients = np.append(0.0, parts.slopes)
+    return PanelStart(series, weights, phi, coefficients, sides, means, left, scale, steps)
+
+
+def variances(a: Floats, b: Floats, mean: Floats | float) -> tuple[Floats, Floats]:
+    """One over an edge's information on η: the part that can carry over, and a count's own."""
+    return (1 + a + b) / (a * b), (1 + a / b) / mean
+
+
+def spread_of(evidence: Evidence) -> float:
+    """About the standard deviation of the effects behind these estimates."""
+    spread = _FIRST_SPREAD
+    for _ in range(12):
+        weights = evidence.information / (1 + evidence.information * spread**2)
+        ratio = np.sum((weights * evidence.estimate) ** 2) / max(weights.sum(), 1e-12)
+        spread = max(spread * float(np.sqrt(ratio)), _LEAST_SPREAD)
+    return spread
+
+
+def _size(side: Side) -> int:
+    return len(side.effects.estimate)
+
+
+def _widened(side: Side, series: Series, phi: float) -> Side:
+    """ML's pair effects take up part of each residual, so its residuals make the shapes large."""
+    counts = np.diff(series.starts)
+    taken = np.sum(counts / effective_periods(counts, phi)) / counts.sum()
+    shift = np.log(max(1 - taken, 0.2))
+    shapes = side.shapes._replace(estimate=side.shapes.estimate + shift)
+    return side._replace(shapes=shapes, mean=side.mean + shift)
+
+
+def effective_periods(counts: Floats, phi: Floats | float) -> Floats:
+    """How many independent periods this many consecutive ones are worth, for their mean."""
+    return 1 + (counts - 1) * ((1 - phi) / (1 + phi))
+
+
+def _steps(
+    parts: Split, series: Series, at: Floats, times: Floats, weights: Weights, pair_scale: float
+) -> dict[str, Steps]:
+    roots = np.sqrt(np.diff(times))
+    from_steps = np.tri(len(times), len(roots), -1) * roots
+    on_paths = [
+        weights.on_paths(series, nodes, at, paths.shape[:0:-1], pair_scale)
+        for nodes, paths in zip(series[:2], parts.paths, strict=True)
+    ]
+    on_paths.insert(0, on_paths[0].sum(0, keepdims=True))
+    found, paths = {}, (parts.level[..., None], *parts.paths)
+    for walk, matrix, path in zip(("level", "sender", "receiver"), on_paths, paths, strict=True):
+        matrix = from_steps.T @ matrix @ from_steps
+        information, axes = np.linalg.eigh(matrix)
+        information = np.maximum(information, 1e-9)
+        columns = np.diff(path, axis=1).swapaxes(1, 2) / roots
+        estimate = np.einsum("wsk,ws->wk", axes, columns[0] - parts.slopes @ columns[1:].swapaxes(0, 1))
+        scale = spread_of(Evidence(estimate, information)) / np.sqrt(STEP_VARIANCE)
+        shares = np.maximum(np.diagonal(matrix, axis1=1, axis2=2), 1e-9)
+        found[walk] = Steps(axes, information, columns, shares / shares.sum(0), scale)
+    return found
