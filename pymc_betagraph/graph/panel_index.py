@@ -9,7 +9,7 @@ import numpy as np
 from pymc_betagraph.graph.covariates import locate_pairs
 from pymc_betagraph.graph.graph import Graph, edge_list
 from pymc_betagraph.graph.periods import Periods
-from pymc_betagraph.numerics.jit import Ints
+from pymc_betagraph.numerics.jit import Bools, Ints
 
 
 def is_panel(graph: Graph) -> bool:
@@ -49,12 +49,17 @@ class Series(NamedTuple):
         """The position of each of these pairs, or -1."""
         return locate_pairs(self.rows, self.cols, rows, cols)
 
-    def neighbours(self, rows: Ints, cols: Ints, times: Ints) -> tuple[Ints, Ints]:
-        """Each pair's last edge before that time and its first edge after it, or -1."""
+    def neighbours(
+        self, rows: Ints, cols: Ints, times: Ints, usable: Bools | None = None
+    ) -> tuple[Ints, Ints]:
+        """Each pair's last `usable` edge before that time and its first one after it, or -1."""
+        edges = np.arange(len(self.pair)) if usable is None else np.flatnonzero(usable)
         pair, span = self.locate(rows, cols), self.times.max() + 3
-        keys, sought = self.pair * span + self.times, pair * span + np.clip(times, -1, span - 2)
-        before, after = np.searchsorted(keys, sought) - 1, np.searchsorted(keys, sought, "right")
+        keys = (self.pair * span + self.times)[edges]
+        sought, edges = pair * span + np.clip(times, -1, span - 2), np.append(edges, -1)
+        before = edges[np.searchsorted(keys, sought) - 1]
+        after = edges[np.searchsorted(keys, sought, "right")]
         return (
-            np.where((pair >= 0) & (before >= self.starts[pair]), before, -1),
-            np.where((pair >= 0) & (after < self.starts[pair + 1]), after, -1),
+            np.where(self.pair[before] == pair, before, -1),
+            np.where(self.pair[after] == pair, after, -1),
         )

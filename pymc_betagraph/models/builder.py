@@ -12,7 +12,10 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from pymc_betagraph.errors import InputError
+from pymc_betagraph.graph.panel_index import is_panel
 from pymc_betagraph.models.initial_values import SideStart, side_starts
+from pymc_betagraph.models.panel.predictor import panel_offset
+from pymc_betagraph.models.panel.rough import PanelStart, panel_start
 from pymc_betagraph.models.priors.given import priors_in_force
 from pymc_betagraph.models.priors.prior import Prior
 from pymc_betagraph.models.priors.settings import prior_settings
@@ -59,7 +62,19 @@ class Builder:
     @cached_property
     def sides(self) -> list[SideStart]:
         """A rough posterior of the senders and of the receivers, in a model with a formula."""
-        return side_starts(self.ml)
+        return side_starts(self.ml, self.panel.sides if is_panel(self.graph) else None)
+
+    @cached_property
+    def panel(self) -> PanelStart:
+        """A rough posterior of all of a panel's effects."""
+        return panel_start(self.ml, pair_effects=self.model.has("pairs"))
+
+    @cached_property
+    def coefficients(self) -> np.ndarray:
+        """Rough values of the intercept and the slopes, which go with `sides`."""
+        if is_panel(self.graph):
+            return self.panel.coefficients
+        return self.ml.point().values["coefficient"][0]
 
     @cached_property
     def defaults(self) -> dict[str, Prior]:
@@ -90,7 +105,9 @@ class Builder:
             for part in model.components:
                 self.values |= part.build(self)
             given = {"a": self.values["a"], "b": self.values["b"]}
-            if model.terms:
+            if is_panel(graph):
+                given["offset"] = panel_offset(self)
+            elif model.terms:
                 given["offset"] = model.offset(self.values, model.edges("A formula"))
             for dependence in model.dependence:
                 given |= dependence.arguments(self.values)

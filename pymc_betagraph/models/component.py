@@ -51,6 +51,8 @@ class Component(ABC):
     order: ClassVar[int] = 100
     # The variables that `build` adds to the posterior, and that predictions need.
     variables: ClassVar[tuple[str, ...]] = ()
+    # Variables so large that their draws are kept in single precision.
+    compact: ClassVar[tuple[str, ...]] = ()
     # False if the density's peak is no estimate of it. The MAP is then NaN; `notices` say why.
     has_mode: ClassVar[bool] = True
 
@@ -109,6 +111,9 @@ class Shapes(Component):
 class Term(Component):
     """A summand of the linear predictor η, which for the beta family is the log-odds' mode."""
 
+    # Whether its value rests on the two ends alone, so that a panel needs it once for each pair.
+    steady: ClassVar[bool] = False
+
     @abstractmethod
     def value(self, values: Values, pairs: PairList) -> Any:
         """Its value on each pair, along the last axis.
@@ -144,12 +149,12 @@ class Dependence(Component):
         """
 
     @abstractmethod
-    def correlated(self, z: Floats, values: Values, pairs: PairList) -> Floats:
+    def correlated(self, z: Floats, earlier: Draws, pairs: PairList) -> Floats:
         """Turn independent normal residuals, by draw and pair, into dependent ones."""
 
     def continued(self, z: Floats, earlier: Draws, pairs: PairList) -> Floats:
         """Like `correlated`, but given the fitted edges that are not among these pairs."""
-        return self.correlated(z, earlier.values, pairs)
+        return self.correlated(z, earlier, pairs)
 
     @abstractmethod
     def independent(self, z: Floats, values: Values) -> Floats:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from pymc_betagraph.design.pairs import PairList
-from pymc_betagraph.models.component import like_others
+from pymc_betagraph.models.component import Dependence, like_others
 from pymc_betagraph.models.families.base import Distribution, Marginal
 from pymc_betagraph.models.spec import Model
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
@@ -51,12 +51,17 @@ class Draws:
         a, b = self.values["a"][:, pairs.rows], self.values["b"][:, pairs.cols]
         return self.model.family.distribution(a, b, self.model.offset(self.values, pairs))
 
+    def dependence(self) -> list[tuple[Dependence, Draws]]:
+        """Each kind of dependence, with these draws in the model that has only those before it."""
+        kinds = self.model.dependence
+        models = (replace(self.model, dependence=kinds[:k]) for k in range(len(kinds)))
+        return [(x, Draws(model, self.values)) for x, model in zip(kinds, models, strict=True)]
+
     def conditional(self, pairs: PairList) -> Distribution:
         """The distribution of each pair, given the fitted edges that inform it."""
         if not self.model.dependence:
             return self.marginal(pairs)
-        *others, last = self.model.dependence
-        earlier = Draws(replace(self.model, dependence=tuple(others)), self.values)
+        last, earlier = self.dependence()[-1]
         return last.given(earlier, earlier.conditional(pairs), pairs)
 
     def joint(self, pairs: PairList) -> Joint:
@@ -100,8 +105,8 @@ class Joint(NamedTuple):
     def random_residuals(self, rng: np.random.Generator) -> Floats:
         """Standard normal draws by draw and pair, with the model's dependence between them."""
         z = rng.standard_normal(self.marginal.a.shape)
-        for dependence in reversed(self.draws.model.dependence):
-            z = dependence.correlated(z, self.draws.values, self.pairs)
+        for dependence, earlier in reversed(self.draws.dependence()):
+            z = dependence.correlated(z, earlier, self.pairs)
         return z
 
     def random(self, rng: np.random.Generator) -> Floats:
@@ -112,11 +117,9 @@ class Joint(NamedTuple):
 
     def continued(self, rng: np.random.Generator) -> Floats:
         """Like `random`, but given the fitted edges that are not among the pairs."""
-        model = self.draws.model
-        if not model.dependence:
+        if not self.draws.model.dependence:
             return self.marginal.random(rng)
         z = rng.standard_normal(self.marginal.a.shape)
-        for k, dependence in reversed(list(enumerate(model.dependence))):
-            earlier = Draws(replace(model, dependence=model.dependence[:k]), self.draws.values)
+        for dependence, earlier in reversed(self.draws.dependence()):
             z = dependence.continued(z, earlier, self.pairs)
         return self.marginal.at_residual(z)

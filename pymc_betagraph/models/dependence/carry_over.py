@@ -11,9 +11,9 @@ from pymc_betagraph.design.pairs import PairList
 from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.graph.panel_index import Series, is_panel
 from pymc_betagraph.models.component import Choices, Dependence, Values
-from pymc_betagraph.models.families.base import Distribution, Family
+from pymc_betagraph.models.families.base import Distribution, Family, Marginal
 from pymc_betagraph.models.priors.prior import CORRELATION, Prior
-from pymc_betagraph.numerics.jit import Floats, Ints
+from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 
 if TYPE_CHECKING:
     from pymc_betagraph.models.builder import Builder
@@ -57,43 +57,53 @@ class CarryOver(Dependence):
         return {"phi": values["phi"]}
 
     def given(self, earlier: Draws, distribution: Distribution, pairs: PairList) -> Distribution:
-        assert pairs.times is not None
-        ends = self.series.neighbours(pairs.rows, pairs.cols, pairs.times)
-        return distribution.carried(*self._bridge(earlier, pairs.times, ends))
+        assert isinstance(distribution, Marginal)
+        return distribution.carried(*between(*self._neighbours(earlier, pairs)))
 
     def given_past(self, earlier: Draws, pairs: PairList) -> Distribution:
         """The pairs' distribution given their earlier edges alone."""
-        assert pairs.times is not None
-        before, after = self.series.neighbours(pairs.rows, pairs.cols, pairs.times)
-        bridge = self._bridge(earlier, pairs.times, (before, np.full_like(after, -1)))
-        return earlier.marginal(pairs).carried(*bridge)
+        before = self._neighbours(earlier, pairs)[0]
+        return earlier.marginal(pairs).carried(*between(before, _NOTHING))
 
-    def correlated(self, z: Floats, values: Values, pairs: PairList) -> Floats:
-        assert pairs.times is not None
-        z, phi = z.copy(), np.nan_to_num(values["phi"])[:, None]
-        before = _earlier_among(pairs)
-        for time in np.unique(pairs.times[before >= 0]):
-            now = np.flatnonzero((pairs.times == time) & (before >= 0))
-            kept = phi ** (time - pairs.times[before[now]])
-            z[:, now] = kept * z[:, before[now]] + np.sqrt(1 - kept**2) * z[:, now]
-        return z
+    def correlated(self, z: Floats, earlier: Draws, pairs: PairList) -> Floats:
+        return self._in_turn(z, earlier, pairs, np.zeros(self.graph.n_edges, bool))
+
+    def continued(self, z: Floats, earlier: Draws, pairs: PairList) -> Floats:
+        return self._in_turn(z, earlier, pairs, pairs.locate(earlier.model.edges("A panel")) < 0)
 
     def independent(self, z: Floats, values: Values) -> Floats:
-        gaps, last = self.series.gaps, np.roll(z, 1, axis=-1)
-        known = (gaps > 0) & ~np.isnan(last)
-        kept = np.where(known, np.nan_to_num(np.mean(values["phi"])) ** gaps, 0.0)
-        return (z - kept * np.where(known, last, 0.0)) / np.sqrt(1 - kept**2)
+        gaps, phi = self.series.gaps, np.nan_to_num(np.mean(values["phi"]))
+        last = np.where(gaps > 0, np.roll(z, 1, axis=-1), np.nan)
+        mean, sd = between(Neighbour.of(last, phi, gaps), _NOTHING)
+        return (z - mean) / sd
 
-    def _bridge(self, earlier: Draws, times: Ints, ends: tuple[Ints, Ints]) -> tuple[Floats, Floats]:
-        """The mean and the sd of a residual, given those of the edges before and after it."""
-        phi = np.nan_to_num(earlier.values["phi"])[:, None]
+    def _neighbours(self, draws: Draws, pairs: PairList, usable: Any = None) -> list[Neighbour]:
+        """The nearest of the `usable` edges before each pair, and the nearest after it."""
+        assert pairs.times is not None
+        ends = self.series.neighbours(pairs.rows, pairs.cols, pairs.times, usable)
         needed, places = np.unique(np.concatenate(ends), return_inverse=True)
-        residuals = _carried_residuals(earlier, needed)
-        sides = (
-            Neighbour.of(residuals[:, at], phi, np.abs(times - self.series.times[edges]))
+        residuals, phi = _lasting(draws, needed), np.nan_to_num(draws.values["phi"])[:, None]
+        return [
+            Neighbour.of(residuals[:, at], phi, np.abs(pairs.times - self.series.times[edges]))
             for edges, at in zip(ends, np.split(places, 2), strict=True)
-        )
-        return between(*sides)
+        ]
+
+    def _in_turn(self, z: Floats, draws: Draws, pairs: PairList, usable: Bools) -> Floats:
+        """Draw period after period, given what is drawn so far and the `usable` edges."""
+        assert pairs.times is not None
+        times, drawn = pairs.times, _earlier_among(pairs)
+        fitted = self.series.neighbours(pairs.rows, pairs.cols, times, usable)[0]
+        nearer = (drawn >= 0) & ((fitted < 0) | (self.series.times[fitted] < times[drawn]))
+        (before, after), marginal = self._neighbours(draws, pairs, usable), draws.marginal(pairs)
+        z, lasting, phi = z.copy(), np.empty_like(z), np.nan_to_num(draws.values["phi"])[:, None]
+        for time in np.unique(times):
+            now = np.flatnonzero(times == time)
+            own = now[nearer[now]]
+            before.residual[:, own] = lasting[:, drawn[own]]
+            before.kept[:, own] = phi ** (time - times[drawn[own]])
+            mean, sd = between(before.at(now), after.at(now))
+            z[:, now], lasting[:, now] = marginal.at(now).filled().advanced(mean, sd, z[:, now])
+        return z
 
 
 class Neighbour(NamedTuple):
@@ -108,6 +118,13 @@ class Neighbour(NamedTuple):
         known = ~np.isnan(residual)
         return cls(np.where(known, residual, 0.0), np.where(known, phi**gaps, 0.0))
 
+    def at(self, pairs: Ints) -> Neighbour:
+        """Those of some of the pairs."""
+        return Neighbour(self.residual[:, pairs], self.kept[:, pairs])
+
+
+_NOTHING = Neighbour(np.zeros(1), np.zeros(1))
+
 
 def between(before: Neighbour, after: Neighbour) -> tuple[Floats, Floats]:
     """The mean and the sd of an autoregression with variance 1, given both its neighbours."""
@@ -117,7 +134,7 @@ def between(before: Neighbour, after: Neighbour) -> tuple[Floats, Floats]:
     return mean / whole, np.sqrt(left * right / whole)
 
 
-def _carried_residuals(draws: Draws, edges: Ints) -> Floats:
+def _lasting(draws: Draws, edges: Ints) -> Floats:
     """What the graph's edges at these positions hand on, by draw, and NaN for -1."""
     model, found = draws.model, edges[edges >= 0]
     residuals = np.full((len(draws), len(edges)), np.nan)

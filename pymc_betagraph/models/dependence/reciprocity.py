@@ -42,18 +42,18 @@ class Reciprocity(Dependence):
         back = self._reverse if self._are_edges(pairs) else edges.locate(pairs.reversed())
         return distribution.given(earlier.residuals_of(back), earlier.values["rho"][:, None])
 
-    def correlated(self, z: Floats, values: Values, pairs: PairList) -> Floats:
+    def correlated(self, z: Floats, earlier: Draws, pairs: PairList) -> Floats:
         back = self._reverse if self._are_edges(pairs) else pairs.locate(pairs.reversed())
         # Of a pair's two directions, the later is drawn given the earlier.
         later = np.flatnonzero((back >= 0) & (back < np.arange(len(back))))
-        z, rho = z.copy(), np.nan_to_num(values["rho"])[:, None]
+        z, rho = z.copy(), np.nan_to_num(earlier.values["rho"])[:, None]
         z[:, later] = rho * z[:, back[later]] + np.sqrt(1 - rho**2) * z[:, later]
         return z
 
     def continued(self, z: Floats, earlier: Draws, pairs: PairList) -> Floats:
         alone = np.flatnonzero(pairs.locate(pairs.reversed()) < 0)
         back = earlier.model.edges("Reciprocity").locate(pairs.at(alone).reversed())
-        z, rho = self.correlated(z, earlier.values, pairs), earlier.values["rho"][:, None]
+        z, rho = self.correlated(z, earlier, pairs), earlier.values["rho"][:, None]
         mean, sd = residual_given(earlier.residuals_of(back), np.nan_to_num(rho))
         z[:, alone] = mean + sd * z[:, alone]
         return z

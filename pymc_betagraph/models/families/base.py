@@ -161,6 +161,18 @@ class Marginal(Distribution):
     def rough_mean(self) -> Floats:
         """A quick stand-in for `mean`, whose ratio to it changes little between draws."""
 
+    def lasting(self, seen: Any) -> Floats:
+        """The residuals that carry over to a pair's other periods."""
+        return self.residuals(seen)
+
+    def carried(self, mean: Floats, sd: Floats) -> Distribution:
+        """Given that the `lasting` residual has this mean, and this share of its usual sd."""
+        return self._with_residual(mean, sd)
+
+    def advanced(self, mean: Floats, sd: Floats, z: Floats) -> tuple[Floats, Floats]:
+        """The quantile residuals and the `lasting` ones of the values at `z` in `carried`."""
+        return (found := mean + sd * z), found
+
     def _with_residual(self, mean: Floats, sd: Floats) -> Conditional:
         return Conditional(self, mean, sd)
 

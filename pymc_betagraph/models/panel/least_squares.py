@@ -107,7 +107,9 @@ def split_up(
     # A little of each term's own variance keeps one that nothing identifies near 0.
     sd = np.where((sd := columns[1:].std(1)) > 1e-12 * np.abs(columns[1:].mean(1)), sd, np.inf)
     scaled = gram[1:, 1:] / np.outer(sd, sd) + 0.1 * np.eye(len(sd))
-    return Split(level, paths, nodes, left, residuals, np.linalg.solve(scaled, gram[0, 1:] / sd) / sd)
+    return Split(
+        level, paths, nodes, left, residuals, np.linalg.solve(scaled, gram[0, 1:] / sd) / sd
+    )
 
 
 class _Groups(NamedTuple):

@@ -139,7 +139,9 @@ def _steps(
         information, axes = np.linalg.eigh(matrix)
         information = np.maximum(information, 1e-9)
         columns = np.diff(path, axis=1).swapaxes(1, 2) / roots
-        estimate = np.einsum("wsk,ws->wk", axes, columns[0] - parts.slopes @ columns[1:].swapaxes(0, 1))
+        estimate = np.einsum(
+            "wsk,ws->wk", axes, columns[0] - parts.slopes @ columns[1:].swapaxes(0, 1)
+        )
         scale = spread_of(Evidence(estimate, information)) / np.sqrt(STEP_VARIANCE)
         shares = np.maximum(np.diagonal(matrix, axis1=1, axis2=2), 1e-9)
         found[walk] = Steps(axes, information, columns, shares / shares.sum(0), scale)

@@ -64,7 +64,7 @@ class Covariates(Term):
 def starting_slopes(builder: Builder) -> Floats:
     """ML's slopes. One that the node effects absorb comes from a regression of those effects."""
     absorbed, sides = _design(builder).absorbed, builder.sides
-    slopes = builder.ml.point().values["coefficient"][0, 1:].copy()
+    slopes = builder.coefficients[1:].copy()
     if absorbed.any():
         parts = np.hstack([side.parts[absorbed] for side in sides])
         effects = np.concatenate([side.effects.estimate for side in sides])
@@ -78,7 +78,7 @@ def _intercept(builder: Builder, slopes: Any) -> Any:
 
     terms, prior = _design(builder).edges.terms, builder.model.priors[INTERCEPT]
     assert terms is not None
-    means, ml = terms.mean(1), builder.ml.point().values["coefficient"][0]
+    means, ml = terms.mean(1), builder.coefficients
     at_zero = ml[0] + sum(side.level for side in builder.sides)
     if not (prior.is_normal and prior.arguments["sigma"] >= _WIDE):
         return builder.variable("intercept", INTERCEPT, at_zero)

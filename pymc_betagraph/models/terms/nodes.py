@@ -22,6 +22,7 @@ class NodeEffects(Term):
     """Each side's effects sum to zero, and are pooled about what the nodes' covariates explain."""
 
     kind, by_ml, order, variables = "nodes", True, 20, ("sender", "receiver")
+    steady = True
 
     @classmethod
     def chosen(cls, choices: Choices) -> Self | None:
