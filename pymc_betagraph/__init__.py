@@ -30,6 +30,7 @@ if TYPE_CHECKING:
     from pymc_betagraph.results.posterior import FitResult
     from pymc_betagraph.results.predict import predict
     from pymc_betagraph.results.ranking import compare_models
+    from pymc_betagraph.results.scenario import scenario
     from pymc_betagraph.results.totals import predict_draws
     from pymc_betagraph.sampling.built_in import build_model
     from pymc_betagraph.sampling.fit import fit
@@ -80,6 +81,7 @@ __all__ = [
     "predict",
     "predict_draws",
     "read_graph",
+    "scenario",
     "simulate",
     "write_report",
 ]
@@ -101,6 +103,7 @@ _MODULES = {
     "results.ml": ("MLResult", "fit_ml"),
     "results.pointwise": ("log_likelihood", "loo"),
     "results.predict": ("predict",),
+    "results.scenario": ("scenario",),
     "results.totals": ("predict_draws",),
     "results.ranking": ("compare_models",),
     "results.posterior": ("FitResult",),
