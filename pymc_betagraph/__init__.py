@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from pymc_betagraph.checks.edges import edge_table
     from pymc_betagraph.checks.influence import influence
     from pymc_betagraph.checks.predictive import check_fit
-    from pymc_betagraph.distribution import BetaGraph
+    from pymc_betagraph.distribution import BetaCounts, BetaGraph
     from pymc_betagraph.files.examples import load_example
     from pymc_betagraph.files.read import as_graph, read_graph
     from pymc_betagraph.graph.graph import Graph
@@ -45,6 +45,7 @@ if TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "BetaCounts",
     "BetaGraph",
     "BetaGraphError",
     "BetaGraphWarning",
@@ -96,7 +97,7 @@ _MODULES = {
     "files.read": ("as_graph", "read_graph"),
     "graph.simulate": ("simulate",),
     "graph.statistics": ("Statistics",),
-    "distribution": ("BetaGraph",),
+    "distribution": ("BetaCounts", "BetaGraph"),
     "sampling.built_in": ("build_model",),
     "sampling.fit": ("fit",),
     "results.loading": ("load",),

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, Literal
@@ -84,8 +85,10 @@ def columns_as_rows(matrix: pd.DataFrame) -> pd.DataFrame:
     return matrix.iloc[:, columns.get_indexer(rows)] if same else matrix
 
 
-def concrete_matrix(observed: Any, edges: Any) -> tuple[Floats, EdgeSet | None]:
-    """A user's matrix with zeros off the edges, and its edges. A NaN is a hole."""
+def concrete_matrix(
+    observed: Any, edges: Any, check: Callable[[Floats, Bools], None]
+) -> tuple[Floats, EdgeSet | None]:
+    """A user's checked matrix with zeros off the edges, and its edges. A NaN is a hole."""
     if isinstance(observed, pd.DataFrame):
         observed = columns_as_rows(observed)
     try:
@@ -108,7 +111,7 @@ def concrete_matrix(observed: Any, edges: Any) -> tuple[Floats, EdgeSet | None]:
             )
         mask &= ~blank[0]
         edge_set = as_edge_set(mask, shape)
-    check_weights(weights, mask)
+    check(weights, mask)
     return np.where(mask, weights, 0.0), edge_set
 
 
@@ -138,11 +141,15 @@ def check_weights(weights: Floats, mask: Bools) -> None:
     """Refuse a weight on an edge that has no beta density."""
     wrong = mask & ~((weights > 0) & (weights < 1))
     if wrong.any():
-        *batch, i, j = where = np.unravel_index(wrong.argmax(), wrong.shape)
-        matrix = f" of matrix {tuple(map(int, batch))}" if batch else ""
         raise InputError(
-            f"The edge {i} → {j} (row {i}, column {j}{matrix}) has the weight {weights[where]:g}, "
-            f"and in all {wrong.sum():,} are not strictly between 0 and 1. Pass the matrix through "
-            "as_graph, which scales counts and leaves out or censors exact zeros and ones, or "
-            "leave these pairs out with `edges=`."
+            f"{name_cell(weights, wrong)}, and in all {wrong.sum():,} are not strictly between 0 "
+            "and 1. Pass the matrix through as_graph, which scales counts and leaves out or "
+            "censors exact zeros and ones, or leave these pairs out with `edges=`."
         )
+
+
+def name_cell(weights: Floats, wrong: Bools) -> str:
+    """Say where the first wrong weight is, and what it is."""
+    *batch, i, j = where = np.unravel_index(wrong.argmax(), wrong.shape)
+    matrix = f" of matrix {tuple(map(int, batch))}" if batch else ""
+    return f"The edge {i} → {j} (row {i}, column {j}{matrix}) has the weight {weights[where]:.15g}"

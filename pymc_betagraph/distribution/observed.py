@@ -13,8 +13,8 @@ from pymc_betagraph.compat import INDEXING
 from pymc_betagraph.distribution.arguments import checked_offset
 from pymc_betagraph.distribution.constants import known_value
 from pymc_betagraph.distribution.labels import matrix_labels
-from pymc_betagraph.distribution.layout import Layout, check_weights, graph_value
-from pymc_betagraph.distribution.random import BetaGraphRV
+from pymc_betagraph.distribution.layout import Layout, graph_value
+from pymc_betagraph.distribution.random import GraphRV
 from pymc_betagraph.distribution.shapes import (
     INTERPRETED,
     agreed_shape,
@@ -28,7 +28,7 @@ from pymc_betagraph.numerics.jit import Floats
 
 @dataclass(frozen=True)
 class Observed:
-    """An observed `BetaGraph` with its present data.
+    """An observed `BetaGraph` or `BetaCounts` with its present data.
 
     `graphs` is an array with the parameters' batch shape. Matrices that share their parameters
     are pooled as repeats. `offset` has that batch too, then one value per edge of the graph.
@@ -48,10 +48,10 @@ class Observed:
 
 def observed_graphs(model: Any) -> list[Observed]:
     """Every observed `BetaGraph` in the model, of which there must be one at least."""
-    found = [rv for rv in model.observed_RVs if isinstance(rv.owner.op, BetaGraphRV)]
+    found = [rv for rv in model.observed_RVs if isinstance(rv.owner.op, GraphRV)]
     if not found:
         raise InputError(
-            "The model has no observed BetaGraph. Add one, as in "
+            "The model has no observed BetaGraph or BetaCounts. Add one, as in "
             'bg.BetaGraph("w", a=a, b=b, observed=graph).'
         )
     return [_read(model, rv) for rv in found]
@@ -70,8 +70,8 @@ def only_graph(model: Any) -> Observed:
 
 
 def _read(model: Any, rv: TensorVariable) -> Observed:
-    layout: Layout = rv.owner.op.layout
-    a, b, offset, rho = rv.owner.op.named(rv.owner.op.dist_params(rv.owner))
+    op: GraphRV = rv.owner.op
+    layout, (a, b, offset, rho) = op.layout, op.named(op.dist_params(rv.owner))
     value = np.asarray(model.rvs_to_values[rv].eval(mode=INTERPRETED), dtype=float)
     own = {"a": (axis_length(a, -1), None), "b": (None, axis_length(b, -1))}
     if layout.form != "matrix":
@@ -80,13 +80,14 @@ def _read(model: Any, rv: TensorVariable) -> Observed:
         matrix = None if offset is None else _matrix_behind(offset, layout.data)
         if offset is not None and offset.broadcastable[-1]:
             offset = offset + pt.zeros(value.shape[-1])
-        return Observed(rv, a, b, value, np.array(_with_value(layout, value)), offset, rho, matrix)
+        graph = op.checked_graph(_with_value(layout, value))
+        return Observed(rv, a, b, value, np.array(graph), offset, rho, matrix, op.family)
 
     shape = value.shape[-2], value.shape[-1]
     agreed_shape({**own, "observed": shape})
     checked_offset(offset, layout, shape)
     mask = as_edge_set(layout.edges, shape).toarray() > 0
-    check_weights(value, mask)
+    op.check_matrix(value, mask)
     senders, receivers = matrix_labels(model, model.named_vars_to_dims.get(rv.name), a, b)
     if rho is not None:
         senders = receivers = senders or receivers
@@ -101,7 +102,9 @@ def _read(model: Any, rv: TensorVariable) -> Observed:
         weights = value[owner == k][:, rows, cols]
         ends = np.tile(rows, len(weights)), np.tile(cols, len(weights))
         bipartite = list(labels[0]) != list(labels[1])
-        graphs.flat[k] = graph_from_edges(*ends, weights.ravel(), labels, bipartite=bipartite)
+        graphs.flat[k] = graph_from_edges(
+            *ends, weights.ravel(), labels, bipartite=bipartite, own_units=op.own_units
+        )
     matrix = None
     if offset is not None:
         if all(offset.broadcastable[:-2]):
@@ -110,7 +113,7 @@ def _read(model: Any, rv: TensorVariable) -> Observed:
         matrices = np.argsort(owner.ravel(), kind="stable").reshape(*batch, 1, -1)
         cells = matrices * mask.size + np.flatnonzero(mask)[:, None]
         offset = pt.broadcast_to(offset, value.shape).ravel()[cells.reshape(*batch, -1)]
-    return Observed(rv, a, b, value, graphs, offset, rho, matrix)
+    return Observed(rv, a, b, value, graphs, offset, rho, matrix, op.family)
 
 
 def _matrix_behind(offset: TensorVariable, graph: Graph) -> TensorVariable | None:
@@ -140,6 +143,5 @@ def _with_value(layout: Layout, value: Floats) -> Graph:
     if layout.form == "statistics":
         statistics = Statistics(value[:n], value[n:], edges=layout.edges, labels=labels)
         return replace(graph, statistics=statistics, notes=())
-    return graph_from_edges(
-        *layout.ends, value, labels, limits=graph.limits, bipartite=graph.bipartite
-    )
+    kept = {"bipartite": graph.bipartite, "own_units": graph.own_units}
+    return graph_from_edges(*layout.ends, value, labels, limits=graph.limits, **kept)

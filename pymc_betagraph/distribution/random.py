@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from typing import Any, NamedTuple
+from typing import Any, ClassVar, NamedTuple
 
 import numpy as np
 import pytensor.tensor as pt
@@ -13,15 +13,16 @@ from pytensor.raise_op import CheckAndRaise
 from pytensor.tensor import TensorVariable
 from pytensor.tensor.random.basic import ExponentialRV, GammaRV, NormalRV
 
-from pymc_betagraph.distribution.layout import Layout
+from pymc_betagraph.distribution.layout import Layout, check_weights
 from pymc_betagraph.distribution.shapes import with_fixed_nodes
 from pymc_betagraph.errors import InputError
+from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.internals.pymc_helpers import (
     normalize_rng_param,
     normalize_size_param,
     rv_size_is_none,
 )
-from pymc_betagraph.numerics.jit import Ints
+from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 from pymc_betagraph.ops.incomplete import LogOddsAt
 
 MOST_DRAWN_EDGES = 5_000_000
@@ -40,11 +41,15 @@ class Parameters(NamedTuple):
         return {name: x for name, x in self._asdict().items() if x is not None}
 
 
-class BetaGraphRV(SymbolicRandomVariable):
-    """Weights in the form that `layout` gives. `given` names the inputs after the size."""
+class GraphRV(SymbolicRandomVariable):
+    """Weights in the form that `layout` gives. `given` names the inputs after the size.
 
-    name = "BetaGraph"
-    _print_name = ("BetaGraph", "\\operatorname{BetaGraph}")
+    A subclass says what its family's weights may be, and how they are drawn.
+    """
+
+    family: ClassVar[str]
+    own_units: ClassVar[bool]
+    default_dtype: ClassVar[str]
 
     def __init__(
         self, *args: Any, layout: Layout, dtype: str, given: Sequence[str], **kwargs: Any
@@ -56,6 +61,41 @@ class BetaGraphRV(SymbolicRandomVariable):
         kwargs["extended_signature"] = f"[rng],[size],{cores}->[rng],{core}"
         super().__init__(*args, **kwargs)
 
+    @staticmethod
+    def checked_graph(graph: Graph) -> Graph:
+        """The graph with weights of this family, or an error."""
+        raise NotImplementedError
+
+    @staticmethod
+    def check_matrix(weights: Floats, mask: Bools) -> None:
+        """Refuse a weight on an edge that this family cannot have."""
+        raise NotImplementedError
+
+    @staticmethod
+    def draw(parameters: Parameters, layout: Layout, dtype: str, rng: Any) -> tuple[Any, Any]:
+        """The next random state, and the weights."""
+        raise NotImplementedError
+
+    @classmethod
+    def build(
+        cls,
+        *values: Any,
+        layout: Layout,
+        given: Sequence[str],
+        dtype: str | None = None,
+        size: Any = None,
+        rng: Any = None,
+    ) -> TensorVariable:
+        """Build the random variable."""
+        inputs = [normalize_rng_param(rng), normalize_size_param(size), *map(pt.as_tensor, values)]
+        # a and b may be one variable, and an inner graph needs distinct inputs.
+        rng, size, *own = inner = [*inputs[:2], *(x.type() for x in inputs[2:])]
+        parameters = Parameters(**{k: x.astype("float64") for k, x in zip(given, own, strict=True)})
+        dtype = dtype or cls.default_dtype
+        outputs = cls.draw(_with_batch(parameters, size, layout), layout, dtype, rng)
+        op = cls(inputs=inner, outputs=[*outputs], layout=layout, dtype=dtype, given=given)
+        return op(*inputs)
+
     def named(self, values: Sequence[Any]) -> Parameters:
         """The inputs after the size, by name."""
         return Parameters(**dict(zip(self.given, values, strict=True)))
@@ -63,25 +103,29 @@ class BetaGraphRV(SymbolicRandomVariable):
     def rv_op(self, *values: Any, size: Any = None, rng: Any = None) -> TensorVariable:
         """The same variable on other inputs, as when PyMC resizes it."""
         settings: Any = {"layout": self.layout, "dtype": self.dtype, "given": self.given}
-        return beta_graph_rv(*values, size=size, rng=rng, **settings)
+        return self.build(*values, size=size, rng=rng, **settings)
 
 
-def beta_graph_rv(
-    *values: Any,
-    layout: Layout,
-    given: Sequence[str],
-    dtype: str = "float64",
-    size: Any = None,
-    rng: Any = None,
-) -> TensorVariable:
-    """Build the random variable."""
-    inputs = [normalize_rng_param(rng), normalize_size_param(size), *map(pt.as_tensor, values)]
-    # a and b may be one variable, and an inner graph needs distinct inputs.
-    rng, size, *own = inner = [*inputs[:2], *(x.type() for x in inputs[2:])]
-    parameters = Parameters(**{k: x.astype("float64") for k, x in zip(given, own, strict=True)})
-    rng, draws = _draw(_with_batch(parameters, size, layout), layout, dtype, rng)
-    op = BetaGraphRV(inputs=inner, outputs=[rng, draws], layout=layout, dtype=dtype, given=given)
-    return op(*inputs)
+class BetaGraphRV(GraphRV):
+    """Weights between 0 and 1."""
+
+    name = "BetaGraph"
+    _print_name = ("BetaGraph", "\\operatorname{BetaGraph}")
+    family, own_units, default_dtype = "beta", False, "float64"
+    check_matrix = staticmethod(check_weights)
+
+    @staticmethod
+    def checked_graph(graph: Graph) -> Graph:
+        if graph.own_units:
+            raise InputError(
+                "BetaGraph needs weights between 0 and 1, but the graph keeps its table's own "
+                'units. Convert it with as_graph(graph, boundary="exclude"), or use BetaCounts.'
+            )
+        return graph
+
+    @staticmethod
+    def draw(parameters: Parameters, layout: Layout, dtype: str, rng: Any) -> tuple[Any, Any]:
+        return _draw(parameters, layout, dtype, rng)
 
 
 def _with_batch(parameters: Parameters, size: Any, layout: Layout) -> Parameters:
@@ -143,14 +187,19 @@ def _draw(
     return rng, statistics if drawable else refusal(statistics, pt.all(statistics > 0))
 
 
+def log_gamma(shape: TensorVariable, rng: Any) -> tuple[Any, TensorVariable]:
+    """The logs of gamma variates, which do not underflow at small shapes."""
+    rng, gamma = GammaRV(dtype="float64").make_node(rng, None, shape + 1, 1.0).outputs
+    rng, boost = ExponentialRV(dtype="float64").make_node(rng, None, 1 / shape).outputs
+    return rng, pt.log(gamma) - boost
+
+
 def _log_odds(a: TensorVariable, b: TensorVariable, rng: Any) -> tuple[Any, TensorVariable]:
-    """ln(w / (1 - w)) from log-gamma variates, which do not underflow at small shapes."""
-    logs = []
-    for shape in pt.broadcast_arrays(a, b):
-        rng, gamma = GammaRV(dtype="float64").make_node(rng, None, shape + 1, 1.0).outputs
-        rng, boost = ExponentialRV(dtype="float64").make_node(rng, None, 1 / shape).outputs
-        logs.append(pt.log(gamma) - boost)
-    return rng, logs[0] - logs[1]
+    """ln(w / (1 - w))."""
+    a, b = pt.broadcast_arrays(a, b)
+    rng, above = log_gamma(a, rng)
+    rng, below = log_gamma(b, rng)
+    return rng, above - below
 
 
 def _joined(a: Any, b: Any, rho: Any, layout: Layout, rng: Any) -> tuple[Any, TensorVariable]:

@@ -66,13 +66,8 @@ def _positions(indices: TensorVariable) -> TensorVariable:
 def shifted_logp(w: TensorVariable, parameters: Parameters, layout: Layout) -> TensorVariable:
     """The log-density of a value in the matrix or the vector form."""
     a, b = parameters.a.astype("float64"), parameters.b.astype("float64")
-    edges, matrix = _edges_of(layout, w, a), layout.form == "matrix"
-    offset = Offset((edges.rows, edges.cols), edges.shape, matrix)
-    if parameters.offset is not None:
-        offset.add(parameters.offset)
-    if matrix:
-        w = pt.specify_shape(w, (*[None] * (w.ndim - 2), *edges.shape))[..., edges.rows, edges.cols]
-    elif any(layout.data.limits):
+    w, offset, edges = along_edges(w, parameters, layout)
+    if layout.form != "matrix" and any(layout.data.limits):
         return _censored_logp(w, a, b, offset, layout)
 
     inputs, fixed = _kernel_inputs(w, a, b, offset, edges, slice(None))
@@ -80,6 +75,19 @@ def shifted_logp(w: TensorVariable, parameters: Parameters, layout: Layout) -> T
     if parameters.rho is not None:
         logp += CopulaSum().batched(*inputs, edges.pairs(), parameters.rho)[0]
     return logp
+
+
+def along_edges(
+    w: TensorVariable, parameters: Parameters, layout: Layout
+) -> tuple[TensorVariable, Offset, _Edges]:
+    """The value with one weight per edge, the offset taken apart, and the edges."""
+    edges, matrix = _edges_of(layout, w, parameters.a), layout.form == "matrix"
+    offset = Offset((edges.rows, edges.cols), edges.shape, matrix)
+    if parameters.offset is not None:
+        offset.add(parameters.offset)
+    if matrix:
+        w = pt.specify_shape(w, (*[None] * (w.ndim - 2), *edges.shape))[..., edges.rows, edges.cols]
+    return w, offset, edges
 
 
 def _edges_of(layout: Layout, w: TensorVariable, a: TensorVariable) -> _Edges:
@@ -104,7 +112,14 @@ def _kernel_inputs(
     valid = (w > 0) & (w < 1)
     safe = pt.where(valid, w, 0.5)
     log_w, log_rest = pt.log(safe), pt.log1p(-safe)
-    odds = log_w - log_rest
+    inputs = shifted_inputs(log_w - log_rest, a, b, offset, edges, chosen)
+    return inputs, folded(pt.where(valid, -log_w - log_rest, -np.inf).sum(-1))
+
+
+def shifted_inputs(
+    odds: TensorVariable, a: Any, b: Any, offset: Offset, edges: _Edges, chosen: Any
+) -> Shifted:
+    """The inputs from which a kernel forms `odds` less the offset, on the chosen edges."""
     for part in offset.rest:
         odds -= part if part.broadcastable[-1] else part[..., chosen]
     row, col = (
@@ -113,8 +128,7 @@ def _kernel_inputs(
     )
     slopes = _joined(offset.slopes)
     terms = folded(_joined([term[chosen] for term in offset.terms]))
-    inputs = Shifted(a, b, folded(odds), row, col, slopes, terms, edges.pieces, edges.cols)
-    return inputs, folded(pt.where(valid, -log_w - log_rest, -np.inf).sum(-1))
+    return Shifted(a, b, folded(odds), row, col, slopes, terms, edges.pieces, edges.cols)
 
 
 def _joined(vectors: list[TensorVariable]) -> TensorVariable:

@@ -74,11 +74,12 @@ def log_weights(a: ArrayLike, b: ArrayLike, rng: np.random.Generator) -> tuple[F
 
 def log_odds(a: ArrayLike, b: ArrayLike, rng: np.random.Generator) -> Floats:
     """Draw logit w for w ~ Beta(a, b), elementwise."""
-    x, y = (_log_gamma(shape, rng) for shape in np.broadcast_arrays(a, b))
+    x, y = (log_gamma(shape, rng) for shape in np.broadcast_arrays(a, b))
     return x - y
 
 
-def _log_gamma(shape: Floats, rng: np.random.Generator) -> Floats:
+def log_gamma(shape: Floats, rng: np.random.Generator) -> Floats:
+    """The logs of gamma variates."""
     # Gamma(s) is Gamma(s + 1) * U**(1 / s), whose logarithm cannot underflow.
     return np.log(rng.standard_gamma(shape + 1.0)) - rng.standard_exponential(shape.shape) / shape
 

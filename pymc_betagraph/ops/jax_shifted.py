@@ -11,9 +11,11 @@ import numpy as np
 from pytensor.link.jax.dispatch import jax_funcify
 
 from pymc_betagraph.numerics import fraction
+from pymc_betagraph.numerics.counts import MOST_LOG_SIZE, probability_from
 from pymc_betagraph.numerics.normal import normal_quantile_from
 from pymc_betagraph.numerics.shifted import SENDER, START
 from pymc_betagraph.numerics.special import log_beta_from
+from pymc_betagraph.ops.counts import CountSum
 from pymc_betagraph.ops.incomplete import LogOddsAt, LowerTail
 from pymc_betagraph.ops.shifted import CopulaSum, Shifted, ShiftedSum
 
@@ -21,6 +23,7 @@ Array = Any
 
 _ordered_log_beta = log_beta_from(jnp.log, jnp.log1p, jnp.sqrt)
 _normal_quantile = normal_quantile_from(jnp.log, jnp.sqrt)
+_joint_part, _own_part = probability_from(jnp.log, jnp.sqrt, jnp.where, lambda function: function)
 
 
 def log_beta(a: Array, b: Array) -> Array:
@@ -114,6 +117,15 @@ def _copula_sum(*inputs: Array) -> Array:
     return quadratic - len(gap) / 2 * jnp.log((1 - rho) * (1 + rho))
 
 
+def _count_sum(*inputs: Array) -> Array:
+    (t, a, b), y = _by_edge(Shifted(*inputs[:-1])), inputs[-1].astype(float)
+    inside = jnp.clip(-t, -MOST_LOG_SIZE, MOST_LOG_SIZE)
+    u, own, _ = zip(_own_part(y, True), _own_part(a, False), _own_part(b, False), strict=True)
+    value = _joint_part(y, jnp.exp(inside), a, b, *u)[0] + sum(own)
+    # Beyond that range, the probability is a power of r.
+    return (value + jnp.where(t > 0, jnp.where(y > 0, -t - inside, 0), b * (t + inside))).sum()
+
+
 def _with_gradient(function: Callable[..., Array], by: tuple[int, ...]) -> Callable[..., Any]:
     """The value is computed on its own, so that a JAX sampler can differentiate it in turn."""
 
@@ -127,6 +139,11 @@ def _with_gradient(function: Callable[..., Array], by: tuple[int, ...]) -> Calla
 @jax_funcify.register(ShiftedSum)
 def _shifted(op: ShiftedSum, **_: Any) -> Callable[..., Any]:
     return _with_gradient(lambda *x: _exponent(*_by_edge(Shifted(*x))).sum(), (*range(6),))
+
+
+@jax_funcify.register(CountSum)
+def _counts(op: CountSum, **_: Any) -> Callable[..., Any]:
+    return _with_gradient(_count_sum, (*range(6),))
 
 
 @jax_funcify.register(CopulaSum)

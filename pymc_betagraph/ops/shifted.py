@@ -42,7 +42,7 @@ class _EdgeSum(ArrayOp):
     def gradient(self, inputs: Any, outputs: Any) -> list[Any]:
         """The value's derivative by each input."""
         by_terms = -pt.outer(Shifted(*inputs[:9]).slopes, outputs[3]).ravel()
-        by_rho = [None, outputs[7]] if len(outputs) > 7 else []
+        by_rho = [None, outputs[7]] if len(outputs) > 7 else [None] * len(inputs[9:])
         return [*outputs[1:7], by_terms, None, None, *by_rho]
 
     def curvature(self, inputs: Any, direction: Optional) -> list[Any]:
@@ -69,15 +69,20 @@ class ShiftedSum(_EdgeSum):
     input_dtypes = _DTYPES
     kernel = staticmethod(shifted_sums)
 
+    def in_plain_ops(self, *inputs: Any) -> TensorVariable:
+        """The value, in a form whose higher derivatives PyTensor can take."""
+        t, a, b = by_edge(Shifted(*inputs))
+        return -(a * pt.softplus(-t) + b * pt.softplus(t)).sum()
+
     def curvature(self, inputs: Any, direction: Optional) -> list[Any]:
         # Fresh variables, since one input may be a function of another.
         free = [x.type() for x in inputs[:7]]
         along = [v if v is None else v.type() for v in direction[:7]]
-        slope = _inner(pt.grad(_in_plain_ops(Shifted(*free, *inputs[7:])), free), along)
+        slope = _inner(pt.grad(self.in_plain_ops(*free, *inputs[7:]), free), along)
         products = pt.grad(slope, free, disconnected_inputs="ignore")
         given = zip([*free, *along], [*inputs[:7], *direction[:7]], strict=True)
         known = {x: value for x, value in given if x is not None}
-        return [*graph_replace(products, known, strict=False), None, None]
+        return [*graph_replace(products, known, strict=False), *[None] * len(inputs[7:])]
 
     def forward(self, inputs: Any, outputs: Any, tangents: Optional) -> Optional:
         value = super().forward(inputs, outputs, tangents)[0]
@@ -103,9 +108,10 @@ def _inner(first: Optional, second: Optional) -> TensorVariable:
     return sum((x * y).sum() for x, y in both if x is not None and y is not None)
 
 
-def _in_plain_ops(x: Shifted) -> TensorVariable:
+def by_edge(x: Shifted) -> tuple[TensorVariable, TensorVariable, TensorVariable]:
+    """t, a and b of each edge."""
     edges = pt.cumsum(pt.ones_like(x.cols)) - 1
     rows = x.pieces[pt.searchsorted(x.pieces[:, START], edges, side="right") - 1, SENDER]
     terms = x.terms.reshape((x.slopes.shape[0], x.odds.shape[0]))
     t = x.odds - x.row[rows] - x.col[x.cols] - (x.slopes[:, None] * terms).sum(0)
-    return -(x.a[rows] * pt.softplus(-t) + x.b[x.cols] * pt.softplus(t)).sum()
+    return t, x.a[rows], x.b[x.cols]

@@ -1,0 +1,1 @@
+"""Whole numbers with their zeros: the beta negative binomial."""
