@@ -5,6 +5,7 @@ import pytest
 import xarray as xr
 
 import pymc_betagraph as bg
+from pymc_betagraph.models.shapes.weak import Weak
 from tests.helpers import simulated
 
 
@@ -22,7 +23,8 @@ def with_draws(austria_fit):
             "a": (("chain", "draw", "sender"), a[None]),
             "b": (("chain", "draw", "receiver"), b[None]),
         }
-        return replace(austria_fit, ml=ml, idata={"posterior": xr.Dataset(sides)})
+        spec = ml._estimate.model.made_of([Weak(ml.graph)])
+        return replace(austria_fit, ml=ml, idata={"posterior": xr.Dataset(sides)}, _spec=spec)
 
     return build
 
