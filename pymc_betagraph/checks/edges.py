@@ -37,9 +37,10 @@ def edge_table(result: Result, *, refit: bool = False) -> pd.DataFrame:
         With index (sender, receiver), in the order of the graph's edges, and these columns.
 
         - `weight`: as scaled. A censored one is exactly 0 or 1.
-        - `expected`: the model's mean, which is a / (a + b) if there is no offset.
+        - `expected`: the model's mean, which is a / (a + b) if there is no offset. For a count it
+          is NaN where b may be 2 or less, since the mean is then not well determined.
         - `residual`: the normal quantile of P(W ≤ weight), finite however far out the weight
-          is. A censored edge is placed at the median of the range that it is known to lie in.
+          is. A censored edge or a count is placed at the median of the range that it spans.
         - `p_value`: twice the smaller tail; if censored, twice the probability of that.
         - `q_value`: the Benjamini-Hochberg false discovery rate at which the edge is flagged.
         - `given_back`, only with reciprocity: the residual once the flow back is known too.

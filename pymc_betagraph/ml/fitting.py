@@ -12,6 +12,7 @@ from pymc_betagraph.errors import InputError, check_choice
 from pymc_betagraph.graph.covariates import FormulaCovariates
 from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.graph.statistics import Statistics
+from pymc_betagraph.ml.count_shapes import CountShapes, fit_count_shapes
 from pymc_betagraph.ml.estimate import ERRORS, Estimate, Stored
 from pymc_betagraph.ml.gravity.estimate import GravityEstimate
 from pymc_betagraph.ml.gravity.fit import fit_gravity
@@ -22,7 +23,13 @@ from pymc_betagraph.models.families.base import family_named
 from pymc_betagraph.models.spec import component_options
 from pymc_betagraph.numerics import solver
 
-_KINDS: dict[str, Any] = {"paper": PaperEstimate, "gravity": GravityEstimate}
+_KINDS: dict[str, Any] = {
+    "count_shapes": CountShapes,
+    "paper": PaperEstimate,
+    "gravity": GravityEstimate,
+}
+# By family, the ML fit of a and b that a model of the user's own is compared with.
+GIVEN_OFFSET: dict[str, Any] = {"beta": fit_paper, "counts": fit_count_shapes}
 _SETTINGS = ("iterations", "method", "bias_corrected", "errors", "formula", "family", "reciprocity")
 
 

@@ -19,7 +19,6 @@ from pymc_betagraph.graph.graph import Graph, describe_size
 from pymc_betagraph.ml import fitting
 from pymc_betagraph.ml.estimate import Estimate
 from pymc_betagraph.ml.interval_check import too_narrow
-from pymc_betagraph.ml.paper.fit import fit_paper
 from pymc_betagraph.models.spec import Model
 from pymc_betagraph.notices import announce
 from pymc_betagraph.numerics import solver
@@ -253,9 +252,11 @@ def fit_ml(
     return announced(fitting.estimate(graph, errors=errors, **model, **solving))  # type: ignore[arg-type]
 
 
-def fit_given_offset(graph: Graph, offset: Floats | None, **options: Any) -> MLResult:
+def fit_given_offset(
+    graph: Graph, offset: Floats | None, family: str = "beta", **options: Any
+) -> MLResult:
     """The ML estimate of a and b, with each edge's offset taken as known."""
-    return announced(fit_paper(graph, offset=offset, **options))
+    return announced(fitting.GIVEN_OFFSET[family](graph, offset=offset, **options))
 
 
 def announced(estimate: Estimate) -> MLResult:

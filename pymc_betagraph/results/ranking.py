@@ -46,7 +46,8 @@ def compare_models(fits: Mapping[str, Any], *, var_name: str | None = None) -> p
     Raises
     ------
     InputError
-        If the fits differ in their edges, their weights or their censoring.
+        If the fits differ in their edges, their weights or their censoring, or if one gives
+        counts a probability and another gives weights a density.
 
     Examples
     --------
@@ -61,6 +62,7 @@ def compare_models(fits: Mapping[str, Any], *, var_name: str | None = None) -> p
             'compare_models takes two or more fits by name, as in {"paper": one, "gravity": two}.'
         )
     sources = {name: _source(name, fit, var_name) for name, fit in fits.items()}
+    _refuse_mixed(sources)
     tables = {name: _Table.of(name, source.graph) for name, source in sources.items()}
     first = next(iter(tables.values()))
     factors = {name: first.factor_to(table) for name, table in tables.items()}
@@ -89,6 +91,16 @@ def _source(name: str, fit: Any, var_name: str | None) -> Sampled:
     )
 
 
+def _refuse_mixed(sources: dict[str, Sampled]) -> None:
+    counted = [name for name, x in sources.items() if x.draws.model.family.discrete]
+    if counted and (others := [name for name in sources if name not in counted]):
+        raise InputError(
+            f"The score of {name_some(counted)} is a log probability of counts, and that of "
+            f"{name_some(others)} a log-density of weights, so they cannot be ranked. Compare "
+            "fits of one family, and use check_fit to choose between the families."
+        )
+
+
 class _Table(NamedTuple):
     """A graph's edges in an `order` that every reading of the same table shares."""
 
@@ -97,17 +109,21 @@ class _Table(NamedTuple):
     edges: pd.MultiIndex
     weights: Floats
     limits: tuple[float, float]
+    own_units: bool
 
     @classmethod
     def of(cls, name: str, graph: Graph) -> _Table:
         rows, cols, weights = edge_list(graph, "LOO")
         senders, receivers = (x.argsort().argsort() for x in (graph.senders, graph.receivers))
         order = np.lexsort((weights, receivers[cols], senders[rows]))  # repeats go by weight
-        return cls(name, order, edge_index(graph)[order], weights[order], graph.limits)
+        return cls(
+            name, order, edge_index(graph)[order], weights[order], graph.limits, graph.own_units
+        )
 
     @property
     def measured(self) -> np.ndarray:
-        return (self.weights > 0) & (self.weights < 1)
+        """The weights that have a density, which depends on the divisor."""
+        return (self.weights > 0) & (self.weights < 1) & (not self.own_units)
 
     def factor_to(self, other: _Table) -> float:
         """The other's weights over these. A matrix keeps no divisor, so the weights must tell."""
@@ -116,7 +132,7 @@ class _Table(NamedTuple):
         both = self.measured & other.measured
         factor = float(np.median(other.weights[both] / self.weights[both])) if both.any() else 1.0
         expected = np.where(self.measured, factor * self.weights, self.weights)
-        wrong = np.abs(other.weights - expected) > _ROUNDING * expected
+        wrong = np.abs(other.weights - expected) > _ROUNDING * expected * self.measured
         if (wrong := wrong | (self.measured != other.measured)).any():
             raise InputError(
                 f"{self.name!r} and {other.name!r} have different weights, beyond a common "
@@ -150,7 +166,7 @@ class _Table(NamedTuple):
 
 
 def _name_edges(edges: pd.MultiIndex) -> str:
-    names = edges.get_level_values(0) + " → " + edges.get_level_values(1)
+    names = edges.get_level_values(-2) + " → " + edges.get_level_values(-1)
     return f"the edge{'s' * (len(names) > 1)} {name_some(names, 3)}"
 
 

@@ -18,6 +18,7 @@ from pymc_betagraph.distribution.labels import as_given
 from pymc_betagraph.distribution.observed import Observed, observed_graphs
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.reverse import reverse_edges
+from pymc_betagraph.models.families.base import family_named
 from pymc_betagraph.numerics.jit import Bools, Floats
 from pymc_betagraph.results.ml import MLResult, fit_given_offset, fit_ml
 from pymc_betagraph.sampling.space import Space
@@ -33,13 +34,13 @@ def ml_initvals(model: Any = None) -> dict[str, np.ndarray]:
     functions of other variables, those take the values that best match the estimate, weighted by
     its information, together with the prior. Nodes without an estimate start from the prior.
 
-    With rho, or an offset that has unknowns, there is no such estimate to match. The start then
-    climbs the likelihood itself, together with the prior.
+    With rho, an offset that has unknowns, or counts, the start instead climbs the likelihood
+    itself, together with the prior.
 
     Parameters
     ----------
     model : pymc.Model, optional
-        A model with an observed `BetaGraph`. The default is the one on the context stack.
+        A model with an observed `BetaGraph` or `BetaCounts`. The default is the enclosing one.
 
     Returns
     -------
@@ -90,17 +91,19 @@ def _parents(model: Any, *variables: TensorVariable | None) -> list[TensorVariab
 
 
 def _has_estimate(model: Any, observed: Observed) -> bool:
-    """Whether a and b are the graph's only unknowns."""
-    return observed.rho is None and not _parents(model, observed.offset)
+    """Whether the graph follows the paper's model, with a and b as its only unknowns."""
+    papers = not family_named(observed.family).needs_formula
+    return papers and observed.rho is None and not _parents(model, observed.offset)
 
 
 def _estimates(space: Space, observed: Observed, point: Floats, **options: Any) -> list[MLResult]:
     """The ML estimate of each graph in the batch, given its offset at a point."""
     graphs = observed.graphs.flat
-    if observed.offset is None:
+    if observed.offset is None and not family_named(observed.family).needs_formula:
         return [fit_ml(graph, **options) for graph in graphs]
-    offsets = _offsets(space, observed, point)
-    return [fit_given_offset(*both, **options) for both in zip(graphs, offsets, strict=True)]
+    offsets = [None] * len(graphs) if observed.offset is None else _offsets(space, observed, point)
+    both = zip(graphs, offsets, strict=True)
+    return [fit_given_offset(*x, observed.family, **options) for x in both]
 
 
 def _offsets(space: Space, observed: Observed, point: Floats) -> Floats:

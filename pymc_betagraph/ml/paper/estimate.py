@@ -72,10 +72,9 @@ class PaperEstimate(Estimate):
     @cached_property
     def model(self) -> Model:
         model = self._model(None)
-        if (offset := self.offset) is None:
+        if self.offset is None:
             return model
-        known = OwnOffset(self.graph, lambda draws, edges: np.tile(offset[edges], (len(draws), 1)))
-        return model.made_of([known])
+        return model.made_of([OwnOffset.known(self.graph, self.offset)])
 
     @cached_property
     def centre(self) -> tuple[float, float]:
@@ -171,10 +170,7 @@ class PaperEstimate(Estimate):
 
     def explain_gap(self, centres: Floats) -> str:
         if self.offset is not None:
-            return (
-                "ML holds the offset at the sampler's start, so its errors leave out the offset's "
-                "own uncertainty."
-            )
+            return OwnOffset.HELD
         theta, known = self.maximum, ~self.unknown_nodes
         trusted = known & (self.counts >= FEW_EDGES)
         used = trusted if trusted.any() else known

@@ -18,11 +18,18 @@ def spread_of_logs(
     graph: Graph, theta: Floats, ends: tuple[Ints, Ints], u: Observations, robust: bool
 ) -> Spread:
     """The model's covariance or the robust one, given what is seen of the beta variables."""
-    n, m = len(graph.senders), len(graph.receivers)
+    n = len(graph.senders)
     fitted = ~np.isnan(theta[ends[0]] + theta[n + ends[1]])
     rows, cols = ends[0][fitted], ends[1][fitted]
     a, b = theta[rows], theta[n + cols]
-    score_a, score_b, aa, ab, bb = _edge_terms(a, b, u.at(fitted))
+    return spread_from(graph, rows, cols, _edge_terms(a, b, u.at(fitted)), robust)
+
+
+def spread_from(
+    graph: Graph, rows: Ints, cols: Ints, terms: tuple[Floats, ...], robust: bool
+) -> Spread:
+    """The same from each edge's scores for ln a and ln b, and its information on aa, ab and bb."""
+    (score_a, score_b, aa, ab, bb), n, m = terms, len(graph.senders), len(graph.receivers)
     system = TwoWay(rows, cols, n, node_totals(rows, cols, (n, m), aa, bb), ab)
     if not robust:
         return Spread(system.inverse)

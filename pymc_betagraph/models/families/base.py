@@ -227,6 +227,8 @@ class Family(ABC):
     shape_axes: ClassVar[tuple[tuple[int, int], ...]] = ((1, 0), (0, 1))
     # The family whose fit gives ML its first η. Without one, least squares of the response does.
     pilot: ClassVar[str | None] = None
+    # The slopes' default priors take the response to have at least this standard deviation.
+    least_spread: ClassVar[float] = 0.0
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):

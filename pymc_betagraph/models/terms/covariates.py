@@ -43,7 +43,8 @@ class Covariates(Term):
     def default_priors(self, builder: Builder) -> dict[str, Prior]:
         design, response = _design(builder), builder.model.seen("A formula").response
         sd = np.where(design.sd > 1e-12 * np.abs(design.means), design.sd, 1.0)
-        slopes = (normal(0, _SLOPE_SD * response.std() / x) for x in sd)
+        spread = max(response.std(), builder.model.family.least_spread)
+        slopes = (normal(0, _SLOPE_SD * spread / x) for x in sd)
         level = normal(response.mean(), _LEVEL_SD, centred=True)
         return dict(zip(design.names, (level, *slopes), strict=True))
 

@@ -11,7 +11,7 @@ import numpy as np
 from pymc_betagraph.design.pairs import PairList
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.covariates import locate_pairs
-from pymc_betagraph.graph.graph import edge_list
+from pymc_betagraph.graph.graph import Graph, edge_list
 from pymc_betagraph.models.component import Term, Values
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 
@@ -33,6 +33,15 @@ class OwnOffset(Term):
     all_pairs: bool = False
 
     kind = "own_offset"
+    HELD = (
+        "ML holds the offset at the sampler's start, so its errors leave out the offset's own "
+        "uncertainty."
+    )
+
+    @classmethod
+    def known(cls, graph: Graph, offset: Floats) -> OwnOffset:
+        """With the same value on each edge at every draw."""
+        return cls(graph, lambda draws, edges: np.tile(offset[edges], (len(draws), 1)))
 
     def value(self, values: Values, pairs: PairList) -> Any:
         # The user's offset is added to ln(a / b), whereas a term stands in its place.

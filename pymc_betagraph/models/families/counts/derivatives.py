@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
 
 from pymc_betagraph.models.families.base import Derivatives, ShapeStart
@@ -14,15 +16,24 @@ _NEGLIGIBLE = 1e4
 _LEAN = 10.0
 
 
-def count_derivatives(y: Floats, predictor: Floats, log_a: Floats, log_b: Floats) -> Derivatives:
-    """The derivatives, given one ln a and one ln b, or one of each for every count."""
-    y, offset = np.array(y, float), predictor - log_a + log_b
+def in_logs(y: Floats, offset: Floats, log_a: Any, log_b: Any) -> tuple[Floats, ...]:
+    """ln P(y), its derivatives by ln r, ln a and ln b, and those by rr, aa, bb, ra, rb and ab.
+
+    There is one ln a and one ln b, or one of each for every count.
+    """
+    y, offset = np.array(y, float), np.array(offset, float)
     a, b = (np.full(len(y), np.exp(x)) for x in (log_a, log_b))
     value, by_r, by_a, by_b = first_derivatives(y, offset, a, b)
     by_a, by_b = a * by_a, b * by_b
     r = np.exp(np.clip(offset, -MOST_LOG_SIZE, MOST_LOG_SIZE))
     rr, aa, bb, ra, rb, ab = bends(y, r, a, b)
-    rr, aa, bb = rr + by_r, aa + by_a, bb + by_b
+    return value, by_r, by_a, by_b, rr + by_r, aa + by_a, bb + by_b, ra, rb, ab
+
+
+def count_derivatives(y: Floats, predictor: Floats, log_a: Any, log_b: Any) -> Derivatives:
+    """The derivatives by η, ln a and ln b."""
+    found = in_logs(y, predictor - log_a + log_b, log_a, log_b)
+    value, by_r, by_a, by_b, rr, aa, bb, ra, rb, ab = found
     # At a fixed η, ln r falls with ln a and rises with ln b.
     scores, cross = np.array([by_a - by_r, by_b + by_r]), np.array([rr - ra, -rr - rb])
     shapes = np.array([2 * ra - aa - rr, rr + rb - ra - ab, -2 * rb - bb - rr])

@@ -98,9 +98,8 @@ class CountDistribution(Marginal):
         return np.exp(self.predictor)
 
     def mean(self) -> Floats:
-        """It is infinite where b is 1 or less."""
-        with np.errstate(divide="ignore"):
-            return self.rough_mean() * self.b / np.maximum(self.b - 1, 0.0)
+        """It is NaN unless b > 2. Without a variance, it rests on a tail that data barely reach."""
+        return self.rough_mean() * self.b / np.where(self.b > 2, self.b - 1, np.nan)
 
     def _flat(self, values: Any, order: Any = "C") -> tuple[tuple[int, ...], list[Floats]]:
         """The common shape, and the values, the offset, a and b as the kernels take them."""

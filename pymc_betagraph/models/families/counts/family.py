@@ -28,7 +28,7 @@ from pymc_betagraph.numerics.jit import Bools, Floats
 if TYPE_CHECKING:
     from pymc_betagraph.ml.estimate import Estimate
 
-# A mean is given where this share of the draws has a finite variance, which takes b > 2.
+# A mean is given where this share of the draws has one.
 _SURE = 0.99
 
 
@@ -38,6 +38,8 @@ class BetaNegativeBinomial(Family):
     name, scale, discrete, pilot = "counts", "log count", True, "poisson"
     # The variance is about μ (1 + μ/a) (1 + a/b), so the limits are those of a and of b/a.
     shape_axes = ((1, 0), (-1, 1))
+    # Where nearly all counts are zero, their logs vary far less than η does.
+    least_spread = 1.0
 
     def reading_options(self, options: Mapping[str, Any]) -> dict[str, Any]:
         return {"boundary": "keep", **options}
@@ -82,13 +84,11 @@ class BetaNegativeBinomial(Family):
     def summaries(self, distribution: Distribution, prob: float, graph: Graph) -> dict[str, Floats]:
         assert isinstance(distribution, CountDistribution)
         columns = super().summaries(distribution, prob, graph)
-        zeros, steady = np.zeros(len(columns["median"])), distribution.b > 2
-        total = np.sum(distribution.mean(), axis=0, where=steady)
-        mean = np.where(steady.mean(0) >= _SURE, total / np.maximum(steady.sum(0), 1), np.nan)
-        return columns | {
-            "p_zero": np.exp(self.log_density(distribution, zeros, graph)),
-            "mean": mean,
-        }
+        means = distribution.mean()
+        found = np.count_nonzero(~np.isnan(means), axis=0)
+        columns["p_zero"] = np.exp(self.log_density(distribution, np.zeros(len(found)), graph))
+        columns["mean"] = np.nansum(means, 0) / np.where(found >= _SURE * len(means), found, np.nan)
+        return columns
 
     def log_density(self, distribution: Distribution, flows: Floats, graph: Graph) -> Floats:
         """It is a log probability: -inf for what is no count, and NaN for a blank."""
