@@ -14,6 +14,7 @@ from pymc_betagraph.errors import (
 )
 
 if TYPE_CHECKING:
+    from pymc_betagraph.checks.backtest import backtest
     from pymc_betagraph.checks.edges import edge_table
     from pymc_betagraph.checks.influence import influence
     from pymc_betagraph.checks.predictive import check_fit
@@ -24,6 +25,7 @@ if TYPE_CHECKING:
     from pymc_betagraph.graph.simulate import simulate
     from pymc_betagraph.graph.statistics import Statistics
     from pymc_betagraph.ops.estimate import ml_estimate
+    from pymc_betagraph.results.forecast import forecast
     from pymc_betagraph.results.loading import load
     from pymc_betagraph.results.ml import MLResult, fit_ml
     from pymc_betagraph.results.pointwise import log_likelihood, loo
@@ -39,6 +41,8 @@ if TYPE_CHECKING:
     from pymc_betagraph.views.diagnostics import plot_checks, plot_qq, plot_residuals
     from pymc_betagraph.views.effect import plot_effect
     from pymc_betagraph.views.estimates import plot_comparison, plot_nodes, plot_recovery
+    from pymc_betagraph.views.event_study import plot_event_study
+    from pymc_betagraph.views.forecast import plot_forecast
     from pymc_betagraph.views.report import write_report
     from pymc_betagraph.views.solver import plot_convergence
 
@@ -57,12 +61,14 @@ __all__ = [
     "NoEstimateError",
     "Statistics",
     "as_graph",
+    "backtest",
     "build_model",
     "check_fit",
     "compare_models",
     "edge_table",
     "fit",
     "fit_ml",
+    "forecast",
     "influence",
     "load",
     "load_example",
@@ -75,6 +81,8 @@ __all__ = [
     "plot_comparison",
     "plot_convergence",
     "plot_effect",
+    "plot_event_study",
+    "plot_forecast",
     "plot_nodes",
     "plot_qq",
     "plot_recovery",
@@ -89,6 +97,7 @@ __all__ = [
 
 # Names load on first use, so that reading a file and `fit_ml` never import PyMC.
 _MODULES = {
+    "checks.backtest": ("backtest",),
     "checks.edges": ("edge_table",),
     "checks.influence": ("influence",),
     "checks.predictive": ("check_fit",),
@@ -100,6 +109,7 @@ _MODULES = {
     "distribution": ("BetaCounts", "BetaGraph"),
     "sampling.built_in": ("build_model",),
     "sampling.fit": ("fit",),
+    "results.forecast": ("forecast",),
     "results.loading": ("load",),
     "results.ml": ("MLResult", "fit_ml"),
     "results.pointwise": ("log_likelihood", "loo"),
@@ -114,6 +124,8 @@ _MODULES = {
     "views.coefficients": ("plot_coefficients",),
     "views.effect": ("plot_effect",),
     "views.estimates": ("plot_comparison", "plot_nodes", "plot_recovery"),
+    "views.event_study": ("plot_event_study",),
+    "views.forecast": ("plot_forecast",),
     "views.report": ("write_report",),
     "views.solver": ("plot_convergence",),
 }

@@ -62,14 +62,19 @@ class BetaCountsRV(GraphRV):
             a, b, offset = a[..., :, None], b[..., None, :], pt.where(mask, offset, 0)
         else:
             a, b = a[..., layout.ends[0]], b[..., layout.ends[1]]
-        logs = []
-        for shape in pt.broadcast_arrays(pt.exp(offset), a, b):
-            rng, drawn = log_gamma(shape, rng)
-            logs.append(drawn)
-        rate = pt.exp(pt.minimum(logs[0] + logs[1] - logs[2], np.log(MOST_COUNT)))
-        rng, counts = PoissonRV(dtype="int64").make_node(rng, None, rate).outputs
-        counts = pt.minimum(counts, np.int64(MOST_COUNT))
+        rng, counts = draw_counts(offset, a, b, rng)
         return rng, (pt.where(mask, counts, 0) if layout.form == "matrix" else counts).astype(dtype)
+
+
+def draw_counts(offset: Any, a: Any, b: Any, rng: Any) -> tuple[Any, TensorVariable]:
+    """The next random state, and a count for each element."""
+    logs = []
+    for shape in pt.broadcast_arrays(pt.exp(offset), a, b):
+        rng, drawn = log_gamma(shape, rng)
+        logs.append(drawn)
+    rate = pt.exp(pt.minimum(logs[0] + logs[1] - logs[2], np.log(MOST_COUNT)))
+    rng, counts = PoissonRV(dtype="int64").make_node(rng, None, rate).outputs
+    return rng, pt.minimum(counts, np.int64(MOST_COUNT))
 
 
 @register_logp(BetaCountsRV)

@@ -27,7 +27,7 @@ def _beta_graph_logp(
     op: BetaGraphRV, values: Any, rng: Any, size: Any, *inputs: Any, **_: Any
 ) -> TensorVariable:
     [value], layout = values, op.layout
-    a, b, offset, rho = op.named(inputs)
+    a, b, offset, rho = op.named(inputs)[:4]
     a, b = with_fixed_nodes(a, b, layout.edges)
     if offset is not None or rho is not None:
         logp = shifted_logp(value.astype("float64"), Parameters(a, b, offset, rho), layout)

@@ -71,7 +71,7 @@ def only_graph(model: Any) -> Observed:
 
 def _read(model: Any, rv: TensorVariable) -> Observed:
     op: GraphRV = rv.owner.op
-    layout, (a, b, offset, rho) = op.layout, op.named(op.dist_params(rv.owner))
+    layout, (a, b, offset, rho, _) = op.layout, op.named(op.dist_params(rv.owner))
     value = np.asarray(model.rvs_to_values[rv].eval(mode=INTERPRETED), dtype=float)
     own = {"a": (axis_length(a, -1), None), "b": (None, axis_length(b, -1))}
     if layout.form != "matrix":

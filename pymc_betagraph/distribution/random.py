@@ -35,6 +35,7 @@ class Parameters(NamedTuple):
     b: Any
     offset: Any = None
     rho: Any = None
+    phi: Any = None
 
     def given(self) -> dict[str, Any]:
         """Those that are there, by name."""
@@ -57,7 +58,8 @@ class GraphRV(SymbolicRandomVariable):
         self.layout, self.dtype, self.given = layout, dtype, tuple(given)
         # The offset's axes have names of their own, since they may broadcast.
         core, offset = ("(n,m)", "(i,j)") if layout.form == "matrix" else ("(k)", "(i)")
-        cores = ",".join(getattr(Parameters("(n)", "(m)", offset, "()"), name) for name in given)
+        axes = Parameters("(n)", "(m)", offset, "()", "()")
+        cores = ",".join(getattr(axes, name) for name in given)
         kwargs["extended_signature"] = f"[rng],[size],{cores}->[rng],{core}"
         super().__init__(*args, **kwargs)
 
@@ -130,13 +132,13 @@ class BetaGraphRV(GraphRV):
 
 def _with_batch(parameters: Parameters, size: Any, layout: Layout) -> Parameters:
     """Give a the whole batch, so that each of its elements gets draws of its own."""
-    a, b, offset, rho = parameters
+    a, b, offset, rho, _ = parameters
     if not rv_size_is_none(size):
         a, b = (pt.broadcast_to(x, (*size, x.shape[-1])) for x in (a, b))
     for x, core in ((offset, 2 if layout.form == "matrix" else 1), (rho, 0)):
         if x is not None and x.ndim > core:
             a = a + pt.zeros_like(x).sum(tuple(range(-core, 0)))[..., None]
-    return Parameters(a, b, offset, rho)
+    return parameters._replace(a=a, b=b)
 
 
 def sum_by_node(values: TensorVariable, nodes: Ints, n: int) -> TensorVariable:
@@ -154,7 +156,7 @@ def inside(weights: TensorVariable, dtype: str) -> TensorVariable:
 def _draw(
     parameters: Parameters, layout: Layout, dtype: str, rng: Any
 ) -> tuple[Any, TensorVariable]:
-    a, b, offset, rho = parameters
+    a, b, offset, rho, _ = parameters
     a, b = with_fixed_nodes(a, b, layout.edges)
     offset = 0 if offset is None else offset
     if layout.form == "matrix":
@@ -206,11 +208,15 @@ def _joined(a: Any, b: Any, rho: Any, layout: Layout, rng: Any) -> tuple[Any, Te
     """The log-odds at normal residuals. Of two opposite edges, the later follows the earlier."""
     a, b = pt.broadcast_arrays(a, b)
     rng, z = NormalRV(dtype="float64").make_node(rng, None, pt.zeros_like(a), 1.0).outputs
+    return rng, LogOddsAt().of(with_flow_back(z, rho, layout), a, b)
+
+
+def with_flow_back(z: Any, rho: Any, layout: Layout) -> TensorVariable:
+    """From independent normals, those in which two opposite edges correlate by rho."""
     if layout.form == "matrix":
         nodes = pt.arange(z.shape[-1])
         back, rho = z.mT, rho[..., None, None] * (nodes[:, None] > nodes)
     else:
         follows = (layout.reverse >= 0) & (layout.reverse < np.arange(len(layout.reverse)))
         back, rho = z[..., layout.reverse], rho[..., None] * follows
-    z = rho * back + pt.sqrt((1 - rho) * (1 + rho)) * z
-    return rng, LogOddsAt().of(z, a, b)
+    return rho * back + pt.sqrt((1 - rho) * (1 + rho)) * z

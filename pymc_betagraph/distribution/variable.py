@@ -116,7 +116,7 @@ class GraphDistribution(pm.Distribution):
 
 def typical_value(rv: Any, size: Any, inputs: Any, of_pairs: Any) -> TensorVariable:
     """A graph's own weights, or in a matrix `of_pairs(a, b, offset)` on the edges."""
-    layout, (a, b, offset, rho) = rv.owner.op.layout, rv.owner.op.named(inputs)
+    layout, (a, b, offset, rho, _) = rv.owner.op.layout, rv.owner.op.named(inputs)
     if layout.form == "matrix":
         values = of_pairs(a[..., :, None], b[..., None, :], offset)
         point = pt.where(layout.mask(a.shape[-1]), values, 0).astype(rv.dtype)

@@ -1,4 +1,4 @@
-"""A panel's log-density under the beta family, as an Op that also gives its gradient."""
+"""A panel's log-density under each family, as Ops that also give their gradients."""
 
 from __future__ import annotations
 
@@ -8,6 +8,7 @@ from pytensor.gradient import grad_not_implemented
 
 from pymc_betagraph.compat import Optional
 from pymc_betagraph.numerics.carry_over import carried_sums
+from pymc_betagraph.numerics.counts import first_derivatives
 from pymc_betagraph.ops.base import ArrayOp
 
 _MOVING = 5
@@ -24,10 +25,26 @@ class CarriedSum(ArrayOp):
         return [[k < _MOVING] * len(node.outputs) for k in range(len(node.inputs))]
 
     def reverse(self, inputs: Any, outputs: Any, cotangents: Optional) -> Optional:
-        of_value, *others = cotangents
-        if any(x is not None for x in others):
-            why = "With carry-over, the log-density has one derivative."
-            slopes = [grad_not_implemented(self, k, inputs[k], why) for k in range(_MOVING)]
-        else:
-            slopes = [of_value * slope for slope in outputs[1:]]
+        slopes = _first_order(self, range(_MOVING), inputs, outputs, cotangents)
         return [*slopes, *[None] * (len(inputs) - _MOVING)]
+
+
+class CountsByEdge(ArrayOp):
+    """Counts, and for each its own ln r, a and b → each ln P(y), and its derivatives by those."""
+
+    gufunc_signature = "(e),(e),(e),(e)->(e),(e),(e),(e)"
+    input_dtypes = ("float64",) * 4
+    kernel = staticmethod(first_derivatives)
+
+    def reverse(self, inputs: Any, outputs: Any, cotangents: Optional) -> Optional:
+        by_counts = grad_not_implemented(self, 0, inputs[0], "Counts are whole numbers.")
+        return [by_counts, *_first_order(self, range(1, 4), inputs, outputs, cotangents)]
+
+
+def _first_order(op: Any, moving: range, inputs: Any, outputs: Any, cotangents: Optional) -> Any:
+    """The slopes by the `moving` inputs, whose derivatives are the Op's further outputs."""
+    of_value, *others = cotangents
+    if any(x is not None for x in others):
+        why = "With carry-over, the log-density has one derivative."
+        return [grad_not_implemented(op, k, inputs[k], why) for k in moving]
+    return [of_value * slope for slope in outputs[1:]]

@@ -24,6 +24,7 @@ from pymc_betagraph.notices import announce
 from pymc_betagraph.numerics import solver
 from pymc_betagraph.numerics.jit import Floats
 from pymc_betagraph.results.approximation import NormalApproximation
+from pymc_betagraph.results.effects import Effect, effects_table
 
 Method = Literal["accelerated", "plain"]
 Errors = Literal["model", "robust"]
@@ -145,6 +146,31 @@ class MLResult:
         columns = {"ml": values, "ml_se": errors, "lower": bounds[0], "upper": bounds[1]}
         table = pd.DataFrame(columns | {"n_edges": estimate.counts}, index=estimate.index.copy())
         return noting_errors(table, prob, self.errors)
+
+    def effects(self, kind: Effect, *, prob: float = 0.95) -> pd.DataFrame:
+        """A panel's effects in each period, or its pair effects, with their intervals.
+
+        Parameters
+        ----------
+        kind : {"sender", "receiver", "pair", "level"}
+            "level" is what all flows of a period share.
+        prob : float
+            The level of the intervals.
+
+        Returns
+        -------
+        pandas.DataFrame
+            With `estimate`, `lower`, `upper` and `n_edges`. The index is (period, node) for a side,
+            (sender, receiver) for pairs, and the period for the level.
+
+        Examples
+        --------
+        >>> ml = bg.fit_ml(bg.load_example("trade"), formula="agreement")
+        >>> ml.effects("sender").shape
+        (96, 4)
+        """
+        check_prob(prob)
+        return effects_table(self._fitted, kind, prob)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool | None = None) -> None:
         """Write one NetCDF file, which `load` restores.

@@ -21,7 +21,8 @@ from pymc_betagraph.models.builder import Builder
 from pymc_betagraph.models.spec import Model
 from pymc_betagraph.results import summaries
 from pymc_betagraph.results.convergence import sampling_notices
-from pymc_betagraph.results.ml import MLResult, describe_model, noting_errors
+from pymc_betagraph.results.effects import Effect, effects_table
+from pymc_betagraph.results.ml import MLResult, check_prob, describe_model, noting_errors
 from pymc_betagraph.results.own_model import OwnParameters
 from pymc_betagraph.results.posterior_draws import Posterior
 from pymc_betagraph.storage import file as storage
@@ -125,6 +126,17 @@ class FitResult:
             self._estimate.logged,
         )
         return noting_errors(table, prob, self.ml.errors)
+
+    def effects(self, kind: Effect, *, prob: float = 0.95) -> pd.DataFrame:
+        """A panel's effects in each period, or its pair effects, with their intervals.
+
+        Parameters
+        ----------
+        kind, prob
+            As in `MLResult.effects`. The `estimate` is the posterior's median.
+        """
+        check_prob(prob)
+        return effects_table(self._fitted, kind, prob)
 
     def save(self, path: str | os.PathLike[str], *, overwrite: bool | None = None) -> None:
         """Write one NetCDF file, which ArviZ opens and `load` restores.

@@ -187,6 +187,8 @@ def _sample(
 ) -> FitResult:
     model, settings = target.space.model, sampler.settings
     outputs, names = outputs_of(model, target.observed, built_in=target.builder is not None)
+    for part in target.builder.model.components if target.builder else ():
+        outputs |= {name: outputs[name].astype("float32") for name in part.compact}
     values = target.space.outputs(list(outputs.values()))
     at_centre = zip(outputs, values(sampler.frame.centre[None]), strict=True)
     label = Labeller(model, target.ml.graph, names, {name: x[0] for name, x in at_centre})

@@ -67,6 +67,8 @@ class Contrasts:
         """A covariate by edge. The labels of the two ends count as covariates too."""
         if name in self.graph.covariates:
             return self.graph.covariates[name]
+        if self.model.design is not None:
+            return self.model.design.column(name)
         if name == "sender":
             return self.graph.senders.to_numpy(dtype=object)[self.edges.rows]
         return self.graph.receivers.to_numpy(dtype=object)[self.edges.cols]

@@ -24,9 +24,11 @@ _SCALE = 1.0
 class PairEffects(Term):
     """`pair` follows the order of the edges. ML leaves it free, and the posterior pools it.
 
-    `covered` lists the pairs along that axis, if they go beyond the graph's own.
+    `covered` lists the pairs along that axis, if they go beyond the graph's own. For a family
+    that has only a mean, a new pair's effect is not `drawn`, but 0.
     """
 
+    drawn: bool = True
     covered: PairList | None = None
 
     kind, option, by_ml, order, steady = "pairs", "pair_effects", True, 90, True
@@ -42,7 +44,8 @@ class PairEffects(Term):
                 "pair_effects=True (--pair-effects) needs each pair in several periods. Name "
                 "their column with period= (--period), or leave it out."
             )
-        return cls(choices.graph) if is_panel(choices.graph) and wanted in (None, True) else None
+        wanted = is_panel(choices.graph) and wanted in (None, True)
+        return cls(choices.graph, choices.family.has_distribution) if wanted else None
 
     @cached_property
     def listed(self) -> PairList:
@@ -65,7 +68,8 @@ class PairEffects(Term):
         scale = values["sigma_pair"] if "sigma_pair" in values else effects[:, known].std(1)
         effects = np.hstack([effects, np.full((len(effects), new.shape[1]), np.nan)])
         blank = ~np.isfinite(effects[0])
-        effects[:, blank] = scale[:, None] * rng.standard_normal((len(effects), blank.sum()))
+        noise = rng.standard_normal((len(effects), blank.sum()))
+        effects[:, blank] = self.drawn * scale[:, None] * noise
         covered = PairList(*np.hstack([self.listed[:2], new]))
         return replace(self, covered=covered), {"pair": effects}
 

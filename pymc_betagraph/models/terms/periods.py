@@ -27,9 +27,11 @@ class PeriodEffects(Term):
     """Paths by period and node, each a departure from its own mean over the observed periods.
 
     ML leaves them free. In the posterior they are random walks with heavy-tailed steps. `times`
-    are those that the paths cover, if they go beyond the observed ones.
+    are those that the paths cover, if they go beyond the observed ones. For a family that has only
+    a mean, a new period is not `drawn`, but stays at its neighbours' values.
     """
 
+    drawn: bool = True
     times: Ints | None = None
 
     kind, by_ml, order = "periods", True, 80
@@ -38,7 +40,8 @@ class PeriodEffects(Term):
 
     @classmethod
     def chosen(cls, choices: Choices) -> Self | None:
-        return cls(choices.graph) if choices.formula and is_panel(choices.graph) else None
+        wanted = choices.formula and is_panel(choices.graph)
+        return cls(choices.graph, choices.family.has_distribution) if wanted else None
 
     @property
     def covered(self) -> Ints:
@@ -62,7 +65,7 @@ class PeriodEffects(Term):
         for name, walk in WALKS.items():
             paths, scale = np.atleast_3d(values[name]), values.get(f"sigma_{walk}_step")
             scale = step_scale(paths, times, rng) if scale is None else scale
-            found = extended(paths, times, grid, scale, rng)
+            found = extended(paths, times, grid, scale * self.drawn, rng)
             more[name] = found if values[name].ndim == 3 else found[..., 0]
         return replace(self, times=grid), more
 

@@ -91,8 +91,9 @@ class Beta(Family):
 
     def observe(self, graph: Graph, **parameters: Any) -> None:
         from pymc_betagraph.distribution import BetaGraph
+        from pymc_betagraph.distribution.carried import CarriedWeights
 
-        BetaGraph("w", **parameters, observed=graph)
+        (CarriedWeights if "phi" in parameters else BetaGraph)("w", **parameters, observed=graph)
 
     def rough_sides(self, ml: Estimate) -> list[Side]:
         return rough_sides(ml)

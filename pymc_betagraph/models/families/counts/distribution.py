@@ -93,6 +93,24 @@ class CountDistribution(Marginal):
         counts[large] = np.rint(rng.normal(counts[large], np.sqrt(counts[large])))
         return counts.reshape(shape)
 
+    def lasting(self, seen: Counts) -> Floats:
+        """How far a count moves the mode of logit u: ln((a + y) / (a + exp(η)))."""
+        return np.log((self.a + seen.counts) / (self.a + self.rough_mean()))
+
+    def carried(self, mean: Floats, sd: Floats) -> CountDistribution:
+        """η moves by `mean`, and logit u varies about `sd` times as much."""
+        return CountDistribution(self.a / sd**2, self.b / sd**2, self.offset + mean)
+
+    def advanced(self, mean: Floats, sd: Floats, z: Floats) -> tuple[Floats, Floats]:
+        given = self.carried(mean, sd)
+        seen = Counts(given.at_residual(z))
+        # Where z lies in its count's range is uniform, so the new residual is randomised too.
+        below = -np.expm1((tails := given.tails(seen)).upper)
+        with np.errstate(all="ignore"):
+            share = (special.ndtr(z) - below) / (np.exp(tails.lower) - below)
+        share = np.clip(np.nan_to_num(share, nan=0.5), 1e-3, 1 - 1e-3)
+        return self.residuals(seen, share), self.lasting(seen)
+
     def rough_mean(self) -> Floats:
         """exp(η), which the mean exceeds by the factor b / (b - 1)."""
         return np.exp(self.predictor)

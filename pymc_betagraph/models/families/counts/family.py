@@ -106,8 +106,9 @@ class BetaNegativeBinomial(Family):
 
     def observe(self, graph: Graph, **parameters: Any) -> None:
         from pymc_betagraph.distribution import BetaCounts
+        from pymc_betagraph.distribution.carried import CarriedCounts
 
-        BetaCounts("w", **parameters, observed=graph)
+        (CarriedCounts if "phi" in parameters else BetaCounts)("w", **parameters, observed=graph)
 
     def rough_sides(self, ml: Estimate) -> list[Side]:
         return rough_sides(ml)
