@@ -92,7 +92,7 @@ def backtest(
     _check_count("steps", steps, 1)
     _check_count("window", FEWEST_PERIODS if window is None else window, FEWEST_PERIODS)
     if sampler and not fit.sampled:
-        raise InputError(f"An ML result is refitted by ML, which takes no {[*sampler][0]}=.")
+        raise InputError(f"An ML result is refitted by ML, which takes no {next(iter(sampler))}=.")
     purpose = f"A backtest with origins={origins} and steps={steps}"
     require_periods(fit.graph, purpose, FEWEST_PERIODS + origins + steps - 1)
 

@@ -83,5 +83,5 @@ def period_advice(fit: Fitted, failed: set[str]) -> Iterator[str]:
     else:
         yield (
             "Pairs drift in a way that one carry-over does not describe. Look for a covariate that "
-            "changes slowly, or fit only the later periods. backtest shows what it costs a forecast."
+            "changes slowly, or fit only the later periods. backtest scores the forecasts."
         )

@@ -1,4 +1,4 @@
-"""A panel's weights, where each pair's residual carries over by `phi`. Built-in models use these."""
+"""The built-in models of a panel, in which each pair's residual carries over by `phi`."""
 
 from __future__ import annotations
 
