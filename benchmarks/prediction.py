@@ -9,7 +9,7 @@ import numpy as np
 from scipy import special
 
 import pymc_betagraph as bg
-from benchmarks.measure import duration, isolated, markdown, peak_gigabytes, rounded
+from benchmarks.measure import duration, in_turns, isolated, markdown, peak_gigabytes, rounded
 from benchmarks.problems import flows
 from benchmarks.scripts import FORMULA
 from pymc_betagraph.results.protocol import fitted
@@ -45,11 +45,13 @@ def against_scipy(result, predicted):
         cdf = special.betainc(beta.a[:, k], beta.b[:, k], u).mean(0)
         return special.ndtri(cdf) - special.ndtri(prob)
 
-    pairs, centre, start = np.arange(len(some)), beta.predictor.mean(0), time.perf_counter()
-    probs = np.array([*PROBS.values()])
-    for prob in probs:
-        find_root(miss, (centre - 8, centre + 8), args=(pairs, prob), tolerances={"fatol": 1e-5})
-    seconds = (time.perf_counter() - start) / len(some)
+    def solve(k):
+        for prob in probs:
+            bracket = centre[k] - 8, centre[k] + 8
+            find_root(miss, bracket, args=(k, prob), tolerances={"fatol": 1e-5})
+
+    pairs, centre, probs = np.arange(len(some)), beta.predictor.mean(0), [*PROBS.values()]
+    seconds = in_turns(lambda: solve(pairs), rounds=3).min() / len(some)
     ours = special.logit(some[list(PROBS)].to_numpy().T / result.graph.divisor)
     return seconds, np.abs([miss(x, pairs, p) for x, p in zip(ours, probs, strict=True)]).max()
 
