@@ -23,15 +23,20 @@ def _scaled_mills(v: Any) -> Any:
 
 
 _MILLS = tuple(chebyshev.cheb2poly(chebyshev.chebinterpolate(_scaled_mills, 21))[::-1].tolist())
+# Numba does not unroll a loop over all 22 coefficients, and its callers then cannot vectorise.
+_ODD, _EVEN = _MILLS[::2], _MILLS[1::2]
 
 
 @portable
 def normal_hazard(z: Any) -> Any:
     """φ(z) / Q(z) for z ≥ 0, where Q is the upper tail."""
-    v, mills = (z - _MIDDLE) / (z + _MIDDLE), 0.0
-    for c in _MILLS:
-        mills = mills * v + c
-    return (1.0 + z) / mills
+    v = (z - _MIDDLE) / (z + _MIDDLE)
+    square, odd, even = v * v, 0.0, 0.0
+    for c in _ODD:
+        odd = odd * square + c
+    for c in _EVEN:
+        even = even * square + c
+    return (1.0 + z) / (even + v * odd)
 
 
 def normal_quantile_from(log: Any, sqrt: Any) -> Callable[[Any], Any]:
