@@ -43,6 +43,7 @@ if TYPE_CHECKING:
     from pymc_betagraph.views.estimates import plot_comparison, plot_nodes, plot_recovery
     from pymc_betagraph.views.event_study import plot_event_study
     from pymc_betagraph.views.forecast import plot_forecast
+    from pymc_betagraph.views.positions import plot_positions
     from pymc_betagraph.views.report import write_report
     from pymc_betagraph.views.solver import plot_convergence
 
@@ -84,6 +85,7 @@ __all__ = [
     "plot_event_study",
     "plot_forecast",
     "plot_nodes",
+    "plot_positions",
     "plot_qq",
     "plot_recovery",
     "plot_residuals",
@@ -126,6 +128,8 @@ _MODULES = {
     "views.estimates": ("plot_comparison", "plot_nodes", "plot_recovery"),
     "views.event_study": ("plot_event_study",),
     "views.forecast": ("plot_forecast",),
+
+    "views.positions": ("plot_positions",),
     "views.report": ("write_report",),
     "views.solver": ("plot_convergence",),
 }

@@ -10,12 +10,15 @@ import numpy as np
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.reverse import reverse_edges
 from pymc_betagraph.models.spec import Model
+from pymc_betagraph.models.terms.latent import Latent, most_dimensions
 from pymc_betagraph.numerics.jit import Floats
 from pymc_betagraph.results.protocol import Fitted
 
 _TRIADS, _SPREADS = {"cyclic_triads", "transitive_triads"}, {"row_spread", "column_spread"}
 # With fewer distinct values than this, a covariate suits neither a logarithm nor a spline.
 _MANY_VALUES = 10
+# Dimensions that are not needed shrink away, so the advice can be generous.
+_DIMENSIONS = 6
 
 
 class Advisor:
@@ -68,6 +71,8 @@ class Advisor:
             how = "offset=" if self.own else "formula= (--formula)"
             such = "a shared region" if "distance" in self.model.covariates else "distance"
             yield f"Look for a missing covariate of pairs, such as {such}, and add it to {how}."
+        if "low_rank" in failed:
+            yield from self._for_low_rank()
         if failed & _SPREADS and self.own:
             yield "Let a and b vary more between nodes, and give BetaGraph their sizes in offset=."
         elif failed & {*_SPREADS, "tail_weight"} and plain and not self.own:
@@ -85,6 +90,16 @@ class Advisor:
             if self.estimate.errors == "robust":
                 robust = "go by ML's robust errors, which take them together"
             yield f'Add up a pair\'s repeats with duplicates="sum" (--duplicates sum), or {robust}.'
+
+    def _for_low_rank(self) -> Iterator[str]:
+        most = most_dimensions(self.graph)
+        fitted = sum(term.dimensions for term in self.model.terms if isinstance(term, Latent))
+        if self.own:
+            yield "Add a low-rank matrix to BetaGraph's offset=, as latent= does in fit."
+        elif most > fitted:
+            k, where = min(most, max(_DIMENSIONS, 2 * fitted)), " in fit" * (not self.sampled)
+            finds = "for more dimensions" if fitted else "which finds such groups from the flows"
+            yield f"Try latent={k}{where} (--latent {k}), {finds}."
 
     def _name_of(self, values: Floats) -> str | None:
         """What the graph calls a covariate, if it has it."""

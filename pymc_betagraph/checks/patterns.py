@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_betagraph.checks.dyads import Dyads
+from pymc_betagraph.checks.rectangles import Rectangles
 from pymc_betagraph.graph.graph import Graph, edge_list
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 
@@ -33,6 +34,7 @@ class Patterns:
         known, z = self._known, residuals[mask]
         standard, squares = _standardised(z), z * z
         values = known.between_nodes(standard)
+        values["low_rank"] = known.rectangles.mean(standard)
         values["row_spread"] = _spread(squares, *known.senders)
         values["column_spread"] = _spread(squares, *known.receivers)
         values["tail_weight"] = _ratio(np.square(standard * standard).sum(), len(z)) - 3
@@ -56,6 +58,7 @@ class _Known:
     ) -> None:
         self.mask, self._dyads = mask, dyads
         self.senders, self.receivers = ((x[mask], np.bincount(x[mask])) for x in (rows, cols))
+        self.rectangles = Rectangles(rows[mask], cols[mask])
         whole = {name: x[mask] for name, x in ranks.items() if not np.isnan(x[mask]).any()}
         self.ranks = {name: _standardised(x) for name, x in whole.items()}
         if dyads is not None:

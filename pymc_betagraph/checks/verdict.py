@@ -17,6 +17,10 @@ _MEANINGS = {
     ),
     "cyclic_triads": ("small flows form cycles", "large flows form cycles"),
     "transitive_triads": ("small flows cluster in triangles", "large flows cluster in triangles"),
+    "low_rank": (
+        "senders differ too evenly in the receivers that they favour",
+        "groups of senders favour the same receivers",
+    ),
     "row_spread": (
         "the senders' flows are too alike in spread",
         "some senders' flows vary more or less than it allows",

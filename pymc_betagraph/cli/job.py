@@ -39,12 +39,14 @@ class Job:
     prob: float
     check: bool
     progress: bool
+    has_positions: bool = False
 
     def run(
         self, file: str | None, example: str | None, reading: dict[str, Any], fitting: Any
     ) -> None:
         """Do the whole job."""
         check_prob(self.prob)
+        self.has_positions = fitting.get("latent") is not None
         self._check_folder()
         asked = reading | fitting
         formula = checked_formula(file, fitting["formula"], asked, sampled=not self.ml_only)
@@ -56,6 +58,7 @@ class Job:
             voice.print(table, self.format)
             if self.format != "table":  # whose header says it
                 voice.say(f"The column ml_se holds {table.attrs['errors']} standard errors.")
+            voice.say(*table.attrs["notes"][1:])  # the first is in the header
             voice.say(*result.notices, *in_words(result, self.prob))
             if self.out:  # at once, so that an interrupted check does not lose the fit
                 self._save(voice, self.out.expanduser(), result, table)
@@ -66,7 +69,8 @@ class Job:
 
     @property
     def _files(self) -> list[str]:
-        return ["comparison.csv", "comparison.png", _SAVED[self.ml_only], "report.html"]
+        positions = ["positions.csv", "positions.png"] * self.has_positions
+        return ["comparison.csv", "comparison.png", *positions, _SAVED[self.ml_only], "report.html"]
 
     def _check_folder(self) -> None:
         """Fail before the fit, not after it."""
@@ -111,6 +115,8 @@ class Job:
         if (folder / _SAVED[not self.ml_only]).exists():
             voice.say(f"The {_SAVED[not self.ml_only]} in this folder is from an earlier run.")
         voice.write(table, "csv", folder / "comparison.csv")
+        if self.has_positions:
+            voice.write(result.positions(), "csv", folder / "positions.csv")
 
     def _draw(self, folder: Path, result: Any, checks: Any) -> None:
         with step("Loading Matplotlib"):
@@ -121,6 +127,7 @@ class Job:
 
         report = render(result, checks, self.prob)
         files = {"comparison.png": report.comparison.png, "report.html": report.html.encode()}
+        files |= {"positions.png": report.positions.png} if report.positions else {}
         for name, content in files.items():
             with whole_file(folder / name) as scratch:
                 scratch.write_bytes(content)

@@ -55,6 +55,8 @@ class Component(ABC):
     compact: ClassVar[tuple[str, ...]] = ()
     # False if the density's peak is no estimate of it. The MAP is then NaN; `notices` say why.
     has_mode: ClassVar[bool] = True
+    # nutpie doubles each trajectory at least this often.
+    min_depth: ClassVar[int] = 0
 
     def __init_subclass__(cls) -> None:
         if "kind" in vars(cls):

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from dataclasses import dataclass, fields
 from functools import cached_property
-from typing import Any, NamedTuple
+from typing import Any, Literal, NamedTuple
 
 import cloudpickle
 import numpy as np
@@ -13,17 +13,21 @@ import pandas as pd
 import xarray as xr
 
 from pymc_betagraph import compat
+from pymc_betagraph.annotated import AnnotatedTable
 from pymc_betagraph.distribution.observed import only_graph
+from pymc_betagraph.errors import check_choice
 from pymc_betagraph.graph.graph import Graph, describe_size
 from pymc_betagraph.ml.estimate import VARIABLES, Estimate
 from pymc_betagraph.ml.interval_check import too_narrow
 from pymc_betagraph.models.builder import Builder
+from pymc_betagraph.models.component import Term
 from pymc_betagraph.models.spec import Model
 from pymc_betagraph.results import summaries
 from pymc_betagraph.results.convergence import sampling_notices
 from pymc_betagraph.results.effects import Effect, effects_table
 from pymc_betagraph.results.ml import MLResult, check_prob, describe_model, noting_errors
 from pymc_betagraph.results.own_model import OwnParameters
+from pymc_betagraph.results.positions import positions_of
 from pymc_betagraph.results.posterior_draws import Posterior
 from pymc_betagraph.storage import file as storage
 
@@ -125,7 +129,60 @@ class FitResult:
             pd.concat([self._diagnostics[name] for name in names]),
             self._estimate.logged,
         )
-        return noting_errors(table, prob, self.ml.errors)
+        table = noting_errors(table, prob, self.ml.errors)
+        for term in self._beyond_ml:
+            note = f"ML's columns are for the model without {term.description or term.kind}."
+            table.attrs["notes"].append(note)
+        return table
+
+    def positions(self, *, statistic: Literal["mean", "sd"] = "mean") -> pd.DataFrame:
+        """The latent positions of a fit with `latent=`, with index (side, node).
+
+        The draws are first rotated to face the same way. The inner product of a sender's position
+        and a receiver's is then about what the positions add to that pair's predictor.
+
+        Parameters
+        ----------
+        statistic : {"mean", "sd"}
+            The posterior mean or standard deviation.
+
+        Returns
+        -------
+        pandas.DataFrame
+            A column per dimension, numbered from 1, the largest first.
+            ``attrs["dimensions_used"]`` says how many of them the data use.
+
+        Examples
+        --------
+        >>> result = bg.fit(bg.load_example("austria"), latent=2, random_seed=1, progressbar=False)
+        >>> result.positions().loc["sender"].shape
+        (9, 2)
+        """
+        check_choice("statistic", statistic, ("mean", "sd"))
+        found = positions_of(self, "positions()")
+        table = AnnotatedTable(found.table(statistic))
+        table.attrs = {"dimensions_used": found.used, "notes": [found.sentence]}
+        return table
+
+    def dimensions(self, *, prob: float = 0.95) -> pd.DataFrame:
+        """What each latent dimension does, in a fit with `latent=`.
+
+        Parameters
+        ----------
+        prob : float
+            The level of the size's interval, from `lower` to `upper`.
+
+        Returns
+        -------
+        pandas.DataFrame
+            `size` is the root mean square of what the dimension adds to the predictor. `symmetry`
+            is the correlation of the nodes' positions as senders and as receivers: near 1 like
+            nodes attract, and near -1 opposite ones do. `settled` is the share of the size that
+            remains in the mean over the draws. A dimension is `used` if that is over a half for
+            it and for all larger ones.
+        """
+        check_prob(prob)
+        return positions_of(self, "dimensions()").dimensions(prob)
 
     def effects(self, kind: Effect, *, prob: float = 0.95) -> pd.DataFrame:
         """A panel's effects in each period, or its pair effects, with their intervals.
@@ -167,6 +224,10 @@ class FitResult:
         return self.ml._estimate
 
     @property
+    def _beyond_ml(self) -> list[Term]:
+        return [term for term in getattr(self._spec, "terms", ()) if not term.by_ml]
+
+    @property
     def _variables(self) -> dict[str, str]:
         """The posterior's variable for each kind of row in the comparison."""
         names = VARIABLES | {"a": self._names.a, "b": self._names.b}
@@ -206,6 +267,9 @@ class FitResult:
 
     @cached_property
     def _interpretation(self) -> list[str]:
+        # ML and its robust errors say nothing of a model that has more in it than ML fits.
+        if self._beyond_ml:
+            return []
         estimate, moments = self._estimate, self._moments(next(iter(self._known_moments), 0.95))
         # A prior that pools the nodes narrows their intervals with good reason.
         own = estimate.standard_errors("model") / np.where(estimate.logged, estimate.values, 1.0)
@@ -213,9 +277,7 @@ class FitResult:
         shown = np.where(
             estimate.node_level & (not estimate.reciprocity), np.fmax(shown, own), shown
         )
-        # ML's robust errors say nothing of a model that has more in it than ML fits.
-        further = self._names.extended or any(not x.by_ml for x in getattr(self._spec, "terms", ()))
-        narrow = [] if further else too_narrow(estimate, shown)
+        narrow = [] if self._names.extended else too_narrow(estimate, shown)
         return [estimate.explain_gap(moments["centre"].to_numpy()), *narrow]
 
     @cached_property

@@ -173,7 +173,8 @@ def sampler_for(target: Target, settings: Settings) -> tuple[Sampler, bool]:
         )
     if target.builder and not target.builder.model.has_mode:
         frame = whitening_at(density, start).diagonal()
-        return Sampler(space, density, frame, settings, low_rank=False), False
+        depth = max(part.min_depth for part in target.builder.model.components)
+        return Sampler(space, density, frame, settings, low_rank=False, min_depth=depth), False
     with step("Finding the MAP"):
         mode = find_mode(density, start) if built_in or not _has_funnel(space, density) else None
         frame = mode or whitening_at(density, start)

@@ -82,7 +82,9 @@ class Sampler:
         settings: Settings,
         *,
         low_rank: bool,
+        min_depth: int = 0,
     ) -> None:
+        self.min_depth = min(min_depth, settings.max_treedepth or min_depth)
         self.frame, self.settings, self.low_rank = frame, settings, low_rank
         self.space, self.unlinked = space, isinstance(density, _Untaped)
         self.native, self.model = None, None
@@ -137,6 +139,7 @@ class Sampler:
         options = common | {"seed": seed, "progress_bar": s.progressbar, "save_warmup": False}
         if 8 * s.chains * s.draws * len(self.frame.centre) > MOST_BYTES_IN_MEMORY:
             options["zarr_store"] = nutpie.zarr_store.LocalStore(folder)
+        options |= {"mindepth": self.min_depth} if self.min_depth else {}
         adaptation = compat.low_rank_adaptation() if self.low_rank else {}
         # A blocking call would swallow an interrupt, and return the draws so far.
         run = nutpie.sample(model, blocking=False, **options | adaptation | s.passed_on)

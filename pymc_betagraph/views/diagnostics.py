@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, Literal, TypeAlias
 
 import numpy as np
 import pandas as pd
@@ -12,19 +12,23 @@ from scipy import special
 
 from pymc_betagraph.checks.edges import surprises
 from pymc_betagraph.checks.predictive import check_fit
-from pymc_betagraph.errors import InputError
+from pymc_betagraph.errors import InputError, check_choice
 from pymc_betagraph.graph.graph import Graph
+from pymc_betagraph.numerics.jit import Floats, Ints
 from pymc_betagraph.results.ml import check_prob
 from pymc_betagraph.results.protocol import fitted
 from pymc_betagraph.views import canvas
 from pymc_betagraph.views.lettering import name_ticks
 from pymc_betagraph.views.results import Result, percent
+from pymc_betagraph.views.seriation import similar_together
 
 MOST_CELLS, MOST_NAMED, MOST_QUANTILES = 320, 40, 4000
 _DARKEST = 3.5
 
+Sort: TypeAlias = bool | Literal["similar"] | None
 
-def plot_residuals(result: Result, *, sort: bool | None = None, ax: Axes | None = None) -> Axes:
+
+def plot_residuals(result: Result, *, sort: Sort = None, ax: Axes | None = None) -> Axes:
     """Plot each edge's quantile residual in a heat map of senders by receivers.
 
     Under the model the residuals are independent and standard normal, so any pattern is a misfit;
@@ -35,9 +39,10 @@ def plot_residuals(result: Result, *, sort: bool | None = None, ax: Axes | None 
     Parameters
     ----------
     result : FitResult or MLResult
-    sort : bool, optional
-        Put the nodes with most edges first, or keep the graph's order. By default they are sorted
-        if under a quarter of the pairs are edges, which gathers those in one corner.
+    sort : "similar" or bool, optional
+        "similar" puts nodes with similar residuals together, which shows blocks; it leaves faint
+        patches even in noise. True puts the nodes with most edges first, and False keeps the
+        graph's order. The default is "similar", or True if under a quarter of the pairs are edges.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -53,20 +58,19 @@ def plot_residuals(result: Result, *, sort: bool | None = None, ax: Axes | None 
 
 
 def draw_residuals(
-    graph: Graph, edges: pd.DataFrame, sort: bool | None = None, ax: Axes | None = None
+    graph: Graph, edges: pd.DataFrame, sort: Sort = None, ax: Axes | None = None
 ) -> Axes:
     """`plot_residuals`, from the graph's `surprises`."""
     shape = len(graph.senders), len(graph.receivers)
-    senders, receivers = graph.senders, graph.receivers
-    sort = bool(4 * graph.n_edges < shape[0] * shape[1] if sort is None else sort)
-    if sort:
-        degrees = np.split(graph.statistics.degrees, [shape[0]])
-        senders = senders[np.argsort(-degrees[0], kind="stable")]
-        receivers = receivers[np.argsort(-degrees[1], kind="stable")]
-    high, wide = (-(-size // MOST_CELLS) for size in shape)
     edges = edges[edges["residual"].notna()]
-    rows = senders.get_indexer(edges.index.levels[0])[edges.index.codes[0]] // high
-    cols = receivers.get_indexer(edges.index.levels[1])[edges.index.codes[1]] // wide
+    ends = [
+        labels.get_indexer(edges.index.get_level_values(end))
+        for end, labels in (("sender", graph.senders), ("receiver", graph.receivers))
+    ]
+    orders, how = _orders(graph, ends, edges["residual"].to_numpy(), sort)
+    senders, receivers = graph.senders[orders[0]], graph.receivers[orders[1]]
+    high, wide = (-(-size // MOST_CELLS) for size in shape)
+    rows, cols = np.argsort(orders[0])[ends[0]] // high, np.argsort(orders[1])[ends[1]] // wide
     totals, counts = np.zeros((2, -(-shape[0] // high), -(-shape[1] // wide)))
     np.add.at(totals, (rows, cols), edges["residual"].to_numpy())
     np.add.at(counts, (rows, cols), 1)
@@ -90,12 +94,27 @@ def draw_residuals(
         (panel.xaxis, "Receiver", receivers, 90),
     ):
         named = name_ticks(axis, labels, MOST_NAMED, fontsize="small", rotation=rotation)
-        axis.set_label_text("; ".join(filter(None, [name, "most edges first" * sort, named])))
+        axis.set_label_text("; ".join(filter(None, [name, how, named])))
     blocks = f", pooled in blocks of {high} × {wide}" if high * wide > 1 else ""
     title = f"Quantile residuals{blocks}; grey is no edge"
     panel.set_title(title + _unplotted(graph, len(edges)), fontsize="medium")
     panel.grid(False)
     return panel
+
+
+def _orders(graph: Graph, ends: list[Ints], residuals: Floats, sort: Sort) -> tuple[Any, str]:
+    """The order of the senders and of the receivers, and a few words on it."""
+    shape = len(graph.senders), len(graph.receivers)
+    if sort is None:
+        sort = True if 4 * graph.n_edges < shape[0] * shape[1] else "similar"
+    if isinstance(sort, str):
+        check_choice("sort", sort, ("similar", True, False))
+        clipped, same = residuals.clip(-_DARKEST, _DARKEST), not graph.bipartite
+        return similar_together(*ends, clipped, shape, same_nodes=same), "similar nodes together"
+    if not sort:
+        return [np.arange(size) for size in shape], ""
+    degrees = np.split(graph.statistics.degrees, [shape[0]])
+    return [np.argsort(-x, kind="stable") for x in degrees], "most edges first"
 
 
 def plot_qq(result: Result, *, prob: float = 0.95, ax: Axes | None = None) -> Axes:

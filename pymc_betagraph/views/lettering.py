@@ -16,6 +16,8 @@ from matplotlib.font_manager import FontProperties
 from pymc_betagraph.errors import warn
 
 LONGEST = 26
+# Where a point's name may stand, to the right and upwards, the best place first.
+_PLACES = (1, 1), (-1, 1), (1, -1), (-1, -1), (1, 0), (-1, 0), (0, 1), (0, -1)
 
 
 def lettering(labels: Iterable[Any], longest: int = LONGEST) -> tuple[list[str], dict[str, Any]]:
@@ -55,10 +57,13 @@ def name_ticks(
     return f"{len(shown)} of {len(labels):,} {noun} named" if stride > 1 else ""
 
 
-def name_points(ax: Axes, x: Any, y: Any, labels: Any, most: int = 40) -> None:
-    """Name up to `most` points from the outside in, but none whose name would cover a mark."""
+def name_points(ax: Axes, x: Any, y: Any, labels: Any, most: int = 40, fontsize: str = "small") -> int:
+    """Name up to `most` points from the outside in, but none whose name would cover a mark.
+
+    Returns how many are named.
+    """
     if not len(labels):
-        return
+        return 0
     points = np.column_stack([x, y])
     pixels = ax.transData.transform(points)
     distance = np.hypot(*(pixels - np.median(pixels, axis=0)).T)
@@ -66,15 +71,15 @@ def name_points(ax: Axes, x: Any, y: Any, labels: Any, most: int = 40) -> None:
     texts, style = lettering(labels[k] for k in chosen)
     taken: list[Any] = []
     for k, text in zip(chosen, texts, strict=True):
-        for right, up in ((1, 1), (-1, 1), (1, -1), (-1, -1)):
+        for right, up in _PLACES:
             name = ax.annotate(
                 text,
                 points[k],
-                (3 * right, 2 * up),
+                (3 * right, (2 if right else 3) * up),
                 textcoords="offset points",
-                ha="left" if right > 0 else "right",
-                va="bottom" if up > 0 else "top",
-                fontsize="small",
+                ha=("center", "left", "right")[right],
+                va=("center", "bottom", "top")[up],
+                fontsize=fontsize,
                 in_layout=False,
                 **style,
             )
@@ -84,6 +89,7 @@ def name_points(ax: Axes, x: Any, y: Any, labels: Any, most: int = 40) -> None:
                 taken.append(box)
                 break
             name.remove()
+    return len(taken)
 
 
 def _shorten(text: str, longest: int) -> str:

@@ -29,6 +29,8 @@ from pymc_betagraph.views.contrasts import Contrasts
 from pymc_betagraph.views.effect import MOST_LEVELS, draw_effect
 from pymc_betagraph.views.estimates import plot_comparison, plot_nodes
 from pymc_betagraph.views.pictures import Picture, picture
+from pymc_betagraph.views.positions import draw_positions
+from pymc_betagraph.results.positions import positions_of
 from pymc_betagraph.views.results import Result, estimates, ml_name, percent, shared_rows
 from pymc_betagraph.views.words import in_words
 
@@ -40,10 +42,11 @@ Checks: TypeAlias = pd.DataFrame | Literal[False] | None
 
 
 class Report(NamedTuple):
-    """The page's text, and its `plot_comparison`."""
+    """The page's text, its `plot_comparison`, and its `plot_positions` if it has one."""
 
     html: str
     comparison: Picture
+    positions: Picture | None
 
 
 def write_report(
@@ -96,6 +99,7 @@ def render(result: Result, checks: Checks, prob: float) -> Report:
         )
         ml = fit.ml
         nodes = _nodes(result, table, prob)
+        positions = _positions(result, prob) if fit.model.has("latent") else None
         page = _template().render(
             version=__version__,
             size=describe_size(ml.graph),
@@ -111,10 +115,11 @@ def render(result: Result, checks: Checks, prob: float) -> Report:
             prob=prob,
             terms=_terms(result, table, prob),
             nodes=nodes,
+            positions=positions,
             checks=_checks(result, checks, prob),
             edges=_edges(fit, prob) if ml.graph.has_weights else None,
         )
-    return Report(page, nodes["comparison"])
+    return Report(page, nodes["comparison"], positions["picture"] if positions else None)
 
 
 def _terms(result: Result, table: pd.DataFrame, prob: float) -> dict[str, Any] | None:
@@ -157,6 +162,15 @@ def _nodes(result: Result, table: pd.DataFrame, prob: float) -> dict[str, Any]:
         "shapes": shapes,
         "unlisted": len(rows) - len(listed),
         "most": MOST_NODES,
+    }
+
+
+def _positions(result: Result, prob: float) -> dict[str, Any]:
+    found = positions_of(result, "write_report")
+    return {
+        "sentence": found.sentence,
+        "rows": found.dimensions(prob).reset_index().to_dict("records"),
+        "picture": picture(draw_positions, found, None, None, prob),
     }
 
 

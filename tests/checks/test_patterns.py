@@ -14,6 +14,7 @@ from tests.helpers import random_mask, simulated
 @pytest.mark.parametrize("most_dense", [0, 10])
 def test_statistics_match_their_definitions(density, unknown, most_dense, monkeypatch):
     monkeypatch.setattr("pymc_betagraph.checks.dyads._MOST_DENSE", most_dense)
+    monkeypatch.setattr("pymc_betagraph.checks.rectangles._MOST_CELLS", most_dense**2)
     rng, mask = np.random.default_rng(1), random_mask(10, density)
     graph = bg.as_graph(simulated(n=10, edges=mask)[2])
     z = np.where(mask & (rng.random(mask.shape) >= unknown), rng.normal(size=mask.shape), np.nan)
@@ -28,10 +29,12 @@ def test_statistics_match_their_definitions(density, unknown, most_dense, monkey
         return np.sqrt(np.average(gaps, weights=[len(row) for row in kept]))
 
     s, triples = (z - np.nanmean(z)) / np.nanstd(z), list(permutations(range(10), 3))
+    fours = permutations(range(10), 4)
     expected = {
         "reciprocity": np.corrcoef(z[known & known.T], z.T[known & known.T])[0, 1],
         "cyclic_triads": np.nanmean([s[i, j] * s[j, k] * s[k, i] for i, j, k in triples]),
         "transitive_triads": np.nanmean([s[i, j] * s[j, k] * s[i, k] for i, j, k in triples]),
+        "low_rank": np.nanmean([s[i, j] * s[i, m] * s[k, j] * s[k, m] for i, k, j, m in fours]),
         "row_spread": spread(z),
         "column_spread": spread(z.T),
         "tail_weight": stats.kurtosis(z[known]),

@@ -12,7 +12,7 @@ from pymc_betagraph.checks.verdict import verdict
 from tests.helpers import REGIMES, parameters, random_mask, real_graph, simulated
 
 BETWEEN_NODES = ["reciprocity", "cyclic_triads", "transitive_triads"]
-ALWAYS = ["row_spread", "column_spread", "tail_weight"]
+ALWAYS = ["low_rank", "row_spread", "column_spread", "tail_weight"]
 
 
 def check(result, **options):

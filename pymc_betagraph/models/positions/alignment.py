@@ -6,7 +6,10 @@ node and dimension, after any leading axes.
 
 from __future__ import annotations
 
+from typing import Any
+
 import numpy as np
+from scipy.sparse.linalg import aslinearoperator, svds
 
 from pymc_betagraph.numerics.jit import Floats
 
@@ -25,3 +28,27 @@ def principal_axes(senders: Floats, receivers: Floats) -> tuple[Floats, Floats]:
 def sizes(senders: Floats, receivers: Floats) -> Floats:
     """The root mean square, over all pairs, of what each principal axis adds to η."""
     return np.mean(principal_axes(senders, receivers)[0] ** 2, axis=-2)
+
+
+def aligned(senders: Floats, receivers: Floats) -> tuple[Floats, Floats]:
+    """Draws with the same products, each turned to face the same way, the largest axis first.
+
+    Each draw is rotated onto the singular vectors of the mean of the products (Procrustes).
+    """
+    rank, n = senders.shape[-1], senders.shape[-2]
+    left, right = (aslinearoperator(np.hstack(x)) for x in (senders, receivers))
+    u, values, vt = leading_svd(left @ right.T, rank)
+    target = np.vstack(principal_axes(u * values, vt.T))
+    both = np.concatenate(principal_axes(senders, receivers), axis=-2)
+    u, _, vt = np.linalg.svd(both.swapaxes(-1, -2) @ target)
+    both = both @ (u @ vt)
+    mean = both.mean(0)
+    # The sign of an axis is arbitrary, so its most extreme position is made positive.
+    signs = np.where(mean.max(0) >= -mean.min(0), 1.0, -1.0)
+    both = (both * signs)[..., np.argsort(-np.sum(mean**2, axis=0), kind="stable")]
+    return both[:, :n], both[:, n:]
+
+
+def leading_svd(matrix: Any, rank: int) -> tuple[Floats, Floats, Floats]:
+    """The largest singular values and their vectors, in any order, and the same at every call."""
+    return svds(matrix, rank, v0=np.random.default_rng(0).standard_normal(min(matrix.shape)))

@@ -6,9 +6,8 @@ from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse.linalg import svds
 
-from pymc_betagraph.models.positions.alignment import principal_axes
+from pymc_betagraph.models.positions.alignment import leading_svd, principal_axes
 from pymc_betagraph.numerics.jit import Floats, Ints
 
 if TYPE_CHECKING:
@@ -63,8 +62,7 @@ def factorise(
     sums, counts = (
         sparse.csr_array((x, (rows, cols)), shape) for x in (residuals, np.ones(len(rows)))
     )
-    start = np.random.default_rng(0).standard_normal(min(shape))
-    left, values, right = svds(sums * (np.prod(shape) / len(rows)), rank, v0=start)
+    left, values, right = leading_svd(sums * (np.prod(shape) / len(rows)), rank)
     senders, receivers = left * np.sqrt(values), right.T * np.sqrt(values)
 
     total = noise = float(np.mean(residuals**2))

@@ -8,7 +8,6 @@ from numbers import Real
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
-import xarray as xr
 
 from pymc_betagraph.design.pairs import PairList
 from pymc_betagraph.errors import InputError
@@ -16,10 +15,20 @@ from pymc_betagraph.graph.graph import Graph, edge_list
 from pymc_betagraph.models.component import Choices, Term, Values
 from pymc_betagraph.models.positions.alignment import sizes
 from pymc_betagraph.models.positions.start import rough_positions
+from pymc_betagraph.models.positions.summary import MOST_DRAWS, Positions
 from pymc_betagraph.models.priors.prior import CORRELATION, Prior, half_normal
+from pymc_betagraph.notices import Kind, Notice
+from pymc_betagraph.numerics.jit import Floats
 
 if TYPE_CHECKING:
     from pymc_betagraph.models.builder import Builder
+    from pymc_betagraph.results.protocol import Fitted
+
+_MOST_SLOPES = 5
+_NO_MAP = (
+    "With positions the MAP is left blank, since the density peaks where they fit the noise. Go "
+    "by the posterior median."
+)
 
 
 @dataclass(frozen=True, eq=False)
@@ -31,6 +40,8 @@ class Latent(Term):
     kind, option, order = "latent", "latent", 15
     variables = ("sender_position", "receiver_position")
     has_mode, steady = False, True
+    # The many positions make a trajectory turn back before the few scales have moved far.
+    min_depth = 6
 
     @classmethod
     def chosen(cls, choices: Choices) -> Self | None:
@@ -61,10 +72,55 @@ class Latent(Term):
         return add_positions(builder, rough_positions(builder.ml, self.dimensions))
 
     def identified(self, posterior: Any) -> Mapping[str, Any]:
-        senders, receivers = (posterior[name] for name in self.variables)
-        found = sizes(senders.to_numpy(), receivers.to_numpy())
-        coords = {"dimension": senders["dimension"]}
-        return {"latent_size": xr.DataArray(found, coords, ("chain", "draw", "dimension"))}
+        """Each dimension's size, and for each node the product on its most affected edge."""
+        import xarray as xr
+
+        senders, receivers = (posterior[name].to_numpy() for name in self.variables)
+        pairs = self._telling_pairs(senders, receivers)
+        ends = zip(self.graph.senders[pairs.rows], self.graph.receivers[pairs.cols], strict=True)
+        products = self.value(dict(zip(self.variables, (senders, receivers), strict=True)), pairs)
+        found = {
+            "latent_size": (sizes(senders, receivers), 1 + np.arange(self.dimensions)),
+            "latent_product": (products, [f"{i} -> {j}" for i, j in ends]),
+        }
+        dims = "chain", "draw", "element"
+        return {name: xr.DataArray(x, {"element": at}, dims) for name, (x, at) in found.items()}
+
+    def positions(self, fitted: Fitted) -> Positions:
+        """The posterior's positions, aligned."""
+        values = fitted.typical(MOST_DRAWS).values
+        return Positions(self.graph, *(values[name] for name in self.variables))
+
+    def notices(self, fitted: Fitted) -> list[str]:
+        lines = [self.positions(fitted).sentence, *_beside_ml(fitted), _NO_MAP]
+        return [Notice(line, Kind.HARMLESS) for line in lines]
+
+    def _telling_pairs(self, senders: Floats, receivers: Floats) -> PairList:
+        """Judging every product would take long, and among thousands some R-hat is always high."""
+        rows, cols, _ = edge_list(self.graph, "latent=")
+        # The chains' last draws show a node on which any one of them is stuck.
+        last = dict(zip(self.variables, (senders[:, -1], receivers[:, -1]), strict=True))
+        order = np.argsort(-np.sum(self.value(last, PairList(rows, cols)) ** 2, axis=0))
+        chosen = np.union1d(*(order[np.unique(x[order], return_index=True)[1]] for x in (rows, cols)))
+        return PairList(*np.unique([rows[chosen], cols[chosen]], axis=1))
+
+
+def _beside_ml(fitted: Fitted) -> list[str]:
+    """Each slope, beside that of the model without positions."""
+    assert fitted.model.design is not None
+    estimate, names = fitted.estimate, fitted.model.design.names
+    with_them = np.median(fitted.typical().values["coefficient"], axis=0)
+    without = estimate.split(estimate.values)["coefficient"]
+    gaps = np.abs(with_them - without) / estimate.split(estimate.standard_errors())["coefficient"]
+    shown = [k for k in np.argsort(-gaps, kind="stable") if k and not np.isnan(gaps[k])]
+    if not shown:
+        return []
+    parts = [f"{with_them[k]:.3g} against {without[k]:.3g} for {names[k]!r}" for k in shown]
+    rest = "; compare() has the others" * (len(parts) > _MOST_SLOPES)
+    return [
+        "Positions can take over part of what a covariate explains. The posterior median with "
+        f"them, against ML without them, is {', '.join(parts[:_MOST_SLOPES])}{rest}."
+    ]
 
 
 def most_dimensions(graph: Graph) -> int:
