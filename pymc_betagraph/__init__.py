@@ -128,7 +128,6 @@ _MODULES = {
     "views.estimates": ("plot_comparison", "plot_nodes", "plot_recovery"),
     "views.event_study": ("plot_event_study",),
     "views.forecast": ("plot_forecast",),
-
     "views.positions": ("plot_positions",),
     "views.report": ("write_report",),
     "views.solver": ("plot_convergence",),

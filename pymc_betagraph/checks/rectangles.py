@@ -45,7 +45,9 @@ class Rectangles:
         """The mean product of the edges' values around a rectangle, or NaN if there is none."""
         if not self._count:
             return np.nan
-        return self._total((np.bincount(self._cell, values) / self._roots)[self._kept]) / self._count
+        return (
+            self._total((np.bincount(self._cell, values) / self._roots)[self._kept]) / self._count
+        )
 
     def _total(self, x: Floats) -> float:
         if self._dense:

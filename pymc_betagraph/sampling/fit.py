@@ -171,16 +171,18 @@ def sampler_for(target: Target, settings: Settings) -> tuple[Sampler, bool]:
             "The model's log-density is not finite at the start that matches the ML estimate. "
             "Check with model.debug() that a and b are positive and that the priors allow them."
         )
+    depth = max(x.min_depth for x in target.builder.model.components) if target.builder else 0
     if target.builder and not target.builder.model.has_mode:
         frame = whitening_at(density, start).diagonal()
-        depth = max(part.min_depth for part in target.builder.model.components)
         return Sampler(space, density, frame, settings, low_rank=False, min_depth=depth), False
     with step("Finding the MAP"):
         mode = find_mode(density, start) if built_in or not _has_funnel(space, density) else None
         frame = mode or whitening_at(density, start)
     curved = _is_curved(space.model, target.observed, built_in)
     frame = frame.diagonal() if curved else frame
-    return Sampler(space, density, frame, settings, low_rank=curved), mode is not None
+    return Sampler(
+        space, density, frame, settings, low_rank=curved, min_depth=depth
+    ), mode is not None
 
 
 def _sample(

@@ -57,7 +57,9 @@ def name_ticks(
     return f"{len(shown)} of {len(labels):,} {noun} named" if stride > 1 else ""
 
 
-def name_points(ax: Axes, x: Any, y: Any, labels: Any, most: int = 40, fontsize: str = "small") -> int:
+def name_points(
+    ax: Axes, x: Any, y: Any, labels: Any, most: int = 40, fontsize: str = "small"
+) -> int:
     """Name up to `most` points from the outside in, but none whose name would cover a mark.
 
     Returns how many are named.

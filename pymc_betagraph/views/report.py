@@ -22,6 +22,7 @@ from pymc_betagraph.notices import Kind, kind_of
 from pymc_betagraph.output import printable, whole_file
 from pymc_betagraph.progress import step
 from pymc_betagraph.results.ml import check_prob
+from pymc_betagraph.results.positions import positions_of
 from pymc_betagraph.results.protocol import Fitted, fitted
 from pymc_betagraph.views import diagnostics
 from pymc_betagraph.views.coefficients import plot_coefficients
@@ -30,7 +31,6 @@ from pymc_betagraph.views.effect import MOST_LEVELS, draw_effect
 from pymc_betagraph.views.estimates import plot_comparison, plot_nodes
 from pymc_betagraph.views.pictures import Picture, picture
 from pymc_betagraph.views.positions import draw_positions
-from pymc_betagraph.results.positions import positions_of
 from pymc_betagraph.views.results import Result, estimates, ml_name, percent, shared_rows
 from pymc_betagraph.views.words import in_words
 

@@ -21,7 +21,7 @@ def check(result, **options):
 
 def test_each_check_rejects_at_most_a_tenth_of_model_graphs():
     rates = sum(study.false_alarms(regime, 12, 50) for regime in REGIMES) / len(REGIMES)
-    assert len(rates) == 8
+    assert len(rates) == 9
     assert rates.between(0.01, 0.10).all(), rates
 
 
@@ -86,10 +86,10 @@ def test_a_planted_pattern_is_named(name):
 
 
 def test_one_marginal_check_among_many_is_not_a_misfit():
-    excess = pd.DataFrame(np.random.default_rng(0).normal(size=(999, 6)))
+    excess = pd.DataFrame(np.random.default_rng(0).normal(size=(999, 7)))
     excess.columns = [*BETWEEN_NODES, *ALWAYS]
-    p_values = pd.Series([0.03, 1, 1, 1, 1, 1], excess.columns)
-    shift = np.array([1.0, 0, 0, 0, 0, 0])
+    p_values = pd.Series([0.03, 1, 1, 1, 1, 1, 1], excess.columns)
+    shift = np.array([1.0, 0, 0, 0, 0, 0, 0])
     assert "no misfit at the 5% level: among so" in verdict(excess + 2.2 * shift, p_values, 0.95)
     assert verdict(excess - 5 * shift, p_values, 0.95) == (
         "The model does not fit: a large flow one way goes with a small flow back (reciprocity)."

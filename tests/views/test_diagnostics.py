@@ -14,7 +14,7 @@ def cells(ax):
 
 
 @pytest.mark.parametrize("fixture", ["small_ml", "bipartite_ml", "gappy_ml"])
-@pytest.mark.parametrize("sort", [False, True])
+@pytest.mark.parametrize("sort", [False, True, "similar"])
 def test_each_residual_is_in_the_cell_that_its_labels_name(request, fixture, sort):
     ml = request.getfixturevalue(fixture)
     ax = bg.plot_residuals(ml, sort=sort)
@@ -30,7 +30,7 @@ def test_sorting_puts_the_nodes_with_most_edges_first(gappy_ml):
 def test_repeats_pool_to_one_standard_normal():
     ml = bg.fit_ml(np.stack([simulated(n=5, seed=k)[2] for k in range(4)]), duplicates="repeat")
     sums = bg.edge_table(ml)["residual"].groupby(["sender", "receiver"]).sum().unstack()
-    assert_allclose(cells(bg.plot_residuals(ml)), sums / 2)
+    assert_allclose(cells(bg.plot_residuals(ml, sort=False)), sums / 2)
 
 
 def test_a_large_map_pools_blocks_and_says_so(large_ml):

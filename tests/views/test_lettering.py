@@ -30,7 +30,7 @@ def drawn_names(labels):
 
 def test_markup_stays_text_in_every_plot(awkward_ml):
     forest = bg.plot_comparison(awkward_ml, sort=False)[0]
-    heat, scatter = bg.plot_residuals(awkward_ml), bg.plot_nodes(awkward_ml)
+    heat, scatter = bg.plot_residuals(awkward_ml, sort=False), bg.plot_nodes(awkward_ml)
     for ax in (forest, heat, scatter):
         ax.figure.draw_without_rendering()  # as a formula, the second label would raise
     assert forest.bbox.width > 2.5 * forest.figure.dpi

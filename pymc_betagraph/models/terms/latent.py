@@ -101,7 +101,9 @@ class Latent(Term):
         # The chains' last draws show a node on which any one of them is stuck.
         last = dict(zip(self.variables, (senders[:, -1], receivers[:, -1]), strict=True))
         order = np.argsort(-np.sum(self.value(last, PairList(rows, cols)) ** 2, axis=0))
-        chosen = np.union1d(*(order[np.unique(x[order], return_index=True)[1]] for x in (rows, cols)))
+        chosen = np.union1d(
+            *(order[np.unique(x[order], return_index=True)[1]] for x in (rows, cols))
+        )
         return PairList(*np.unique([rows[chosen], cols[chosen]], axis=1))
 
 
