@@ -77,7 +77,7 @@ class Solving:
 def fit(
     file: str | None = None,
     /,
-    *,
+    *more: str,
     example: Literal["austria", "migration2011", "cycling", "trade"] | None = None,
     formula: str | None = None,
     family: Literal["beta", "counts", "poisson"] = "beta",
@@ -103,6 +103,8 @@ def fit(
     file
         A matrix or an edge list: CSV or similar text, a workbook, Parquet or .npy. "-" is
         standard input.
+    more
+        With --period, further files: one for each period.
     example
         Fit a graph that ships with the package instead. All but "austria" are simulated.
     formula
@@ -156,7 +158,12 @@ def fit(
     model = {"formula": formula, "family": family, "reciprocity": reciprocity, "errors": errors}
     terms = {"latent": latent, "pair_effects": pair_effects}
     used |= {name: value for name, value in terms.items() if value is not None}
-    job.run(file, example, read, used | model | {"correct_bias": correct_bias})
+    job.run(
+        [file, *more] if more else file,
+        example,
+        read,
+        used | model | {"correct_bias": correct_bias},
+    )
 
 
 def _given(options: Any) -> dict[str, Any]:

@@ -41,9 +41,7 @@ class Job:
     progress: bool
     has_positions: bool = False
 
-    def run(
-        self, file: str | None, example: str | None, reading: dict[str, Any], fitting: Any
-    ) -> None:
+    def run(self, file: Any, example: str | None, reading: dict[str, Any], fitting: Any) -> None:
         """Do the whole job."""
         check_prob(self.prob)
         self.has_positions = fitting.get("latent") is not None

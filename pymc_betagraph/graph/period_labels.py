@@ -20,6 +20,12 @@ _MONTH = re.compile(r"(\d{4})(?:[-/]|[-_ ]?M)(\d\d?)", re.IGNORECASE)
 _QUARTER = re.compile(r"(\d{4})[-_ ]?Q([1-4])", re.IGNORECASE)
 _WEEK = re.compile(r"(\d{4})[-_ ]?W(\d\d?)", re.IGNORECASE)
 _DATE = re.compile(r"\d{4}[-/]\d\d[-/]\d\d([ T].+)?")
+_QUARTER_FIRST = re.compile(r"Q([1-4])[-_/ ]?(\d{4})", re.IGNORECASE)
+_SPELLED = re.compile(r"(?:(\d\d?)[- ])?([a-z]{3,9})\.?[- ](\d{4})", re.IGNORECASE)
+_MONTHS = (
+    *("january", "february", "march", "april", "may", "june", "july"),
+    *("august", "september", "october", "november", "december"),
+)
 # Trade statistics write December 2019 as 201912, which is one step before 202001.
 _COMPACT = re.compile(r"((?:19|20)\d\d)(\d\d)(\d\d)?")
 _FORMS = "Write a whole number such as 2019, or a date such as 2019-03-31, 2019-03 or 2019Q1."
@@ -45,6 +51,7 @@ def as_period_labels(
             raise refusal(k, "is blank. Fill it in, or leave out the row.")
         if label is None or (len(cells) > 1 and k == 0 and all(map(_spans_years, cells))):
             hint = "Write a span of years as its first year." if _spans_years(cell) else _FORMS
+            hint = "Leave out the rows of totals." if "total" in str(cell).lower() else hint
             raise refusal(k, f"is {str(cell)[:60]!r}, which cannot be ordered in time. {hint}")
         if isinstance(label, int) != isinstance(labels[0], int):
             raise refusal(
@@ -86,6 +93,12 @@ def _from_text(text: str) -> Label | None:
         return datetime.datetime(int(quarter[1]), 3 * int(quarter[2]) - 2, 1)
     if week := _WEEK.fullmatch(text):
         return datetime.datetime.fromisocalendar(int(week[1]), int(week[2]), 1)
+    if quarter := _QUARTER_FIRST.fullmatch(text):
+        return datetime.datetime(int(quarter[2]), 3 * int(quarter[1]) - 2, 1)
+    if spelled := _SPELLED.fullmatch(text):
+        day, name, year = spelled.groups()
+        months = [k for k, x in enumerate(_MONTHS, 1) if x.startswith(name.lower())]
+        return datetime.datetime(int(year), months[0], int(day or 1)) if months else None
     return _plain_date(text) if _DATE.fullmatch(text) else None
 
 

@@ -43,6 +43,14 @@ def test_reverse_reads_the_flow_back():
     assert bg.as_graph(years, period="year", **WAYS).n_edges == 24
 
 
+def test_a_name_such_as_a_to_b_says_which_way_the_flow_runs():
+    table = BOTH.set_axis(["place_a", "place_b", "a_to_b", "b_to_a"], axis=1)
+    for columns in (table, table.iloc[:, ::-1].assign(remark="none")):
+        assert_flows(bg.as_graph(columns, reverse="b_to_a"))
+        assert_flows(read(columns.to_csv(index=False), weight="b_to_a", reverse="a_to_b"))
+    assert_flows(bg.as_graph(edge_frame().set_axis(["i", "j", "i_to_j"], axis=1).iloc[:, ::-1]))
+
+
 def test_the_way_back_swaps_the_covariates_of_the_ends():
     size = dict(zip("ABCD", range(4), strict=True))
     table = BOTH.assign(

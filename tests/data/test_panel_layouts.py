@@ -129,6 +129,8 @@ def test_a_covariate_may_vary_by_period_in_every_layout():
         bg.as_graph(MATRICES, pairs=io.StringIO(csv(wide("fta"))), **KEEP),
     ):
         assert_panel(graph, ["fta"])
+    capitals = bg.as_graph(wide("flow", "fta").rename(columns=str.upper), covariates="fta", **KEEP)
+    assert list(capitals.covariates) == ["FTA"]
     with pytest.raises(bg.InputError, match="'fta' has no column for '2019'"):
         bg.as_graph(wide("flow", "fta").drop(columns="fta_2019"), covariates="fta", **KEEP)
 
@@ -180,6 +182,8 @@ def with_year(cell):
 REFUSED = {
     "blank": (with_year(""), "period in line 6 is blank"),
     "word": (with_year("spring"), "line 6 is 'spring', which cannot be ordered"),
+    "total": (with_year("Total"), "line 6.*rows of totals"),
+    "day or month first": (with_year("01/02/2018"), "line 6.*2019-03-31"),
     "fraction": (with_year("2018.5"), "line 6 is '2018.5', which cannot be ordered"),
     "span": (with_year("2018-2019"), "line 6.*span of years"),
     "date among years": (with_year("2018-03-01"), "line 6.*one way"),

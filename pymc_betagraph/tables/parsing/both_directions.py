@@ -25,6 +25,22 @@ def runs_one_way(rows: Ints, cols: Ints) -> bool:
     return bool(np.isin(rows, cols).any() and not both_ways)
 
 
+def ends_of_flow(name: str, names: Names) -> tuple[int, int] | None:
+    """The columns place_a and place_b, for a column of flows that is called a_to_b."""
+    found = re.search(r"([^\W_]+)[ _.-]to[ _.-]([^\W_]+)$", name.casefold())
+    if not found:
+        return None
+    parts = {k: re.findall(r"[^\W_]+", x.casefold()) for k, x in names.items()}
+    pairs = [
+        (i, j)
+        for i, own in parts.items()
+        if found[1] in own and found[2] not in own
+        for j, other in parts.items()
+        if other == [found[2] if word == found[1] else word for word in own]
+    ]
+    return pairs[0] if len(pairs) == 1 else None
+
+
 def twin_columns(covariates: Iterable[int], names: Names) -> dict[int, int]:
     """For each covariate that describes one end of a row, the same of the other end."""
 

@@ -39,7 +39,8 @@ _STYLES = {".": _pattern(".", ","), ",": _pattern(",", ".")}
 
 def as_arrow(cells: Any) -> Any:
     """Text as a flat Arrow array."""
-    return pa.array(np.ravel(cells), pa.large_string())
+    # PyArrow 17 makes large strings from objects, but not from NumPy's own type of text.
+    return pa.array(np.asarray(cells, object).ravel(), pa.large_string())
 
 
 def first(chosen: Bools) -> int | None:

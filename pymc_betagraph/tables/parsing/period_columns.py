@@ -55,7 +55,7 @@ def weight_columns(names: Names, head: pd.DataFrame, options: ReadOptions) -> di
             role_of(x) == "weight" and not has_date(x) and is_numeric(head[k])
             for k, x in names.items()
         )
-        others = [] if plain else [stem for stem in runs if stem not in options.covariates]
+        others = [] if plain else [stem for stem in runs if not _is_covariate(stem, options)]
         stems = [stem for stem in runs if role_of(stem) == "weight"] or others
     if len(stems) != 1:
         raise InputError(
@@ -73,7 +73,7 @@ def varying_columns(
     """Each covariate that has a column per period, with its columns in the order of `weights`."""
     found = {}
     for stem, run in dated_columns(names).items() if weights else ():
-        if stem not in options.covariates or stem in names.values() or run == weights:
+        if not _is_covariate(stem, options) or stem in names.values() or run == weights:
             continue
         at = {parse_period(period): k for k, period in run.items()}
         if lacking := [period for period in weights.values() if parse_period(period) not in at]:
@@ -83,3 +83,9 @@ def varying_columns(
             )
         found[stem] = [at[parse_period(period)] for period in weights.values()]
     return found
+
+
+def _is_covariate(stem: str, options: ReadOptions) -> bool:
+    """A formula must spell a name exactly. In `covariates` it may have another case."""
+    asked = getattr(options.covariates, "required", options.covariates)
+    return stem in options.covariates or fold(stem) in (fold(as_text(x)) for x in asked)

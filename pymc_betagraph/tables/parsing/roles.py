@@ -13,7 +13,7 @@ from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.covariates import FormulaCovariates
 from pymc_betagraph.tables.labels import as_text, fold
 from pymc_betagraph.tables.options import COLUMN_OPTIONS, ReadOptions, flag
-from pymc_betagraph.tables.parsing.both_directions import twin_columns
+from pymc_betagraph.tables.parsing.both_directions import ends_of_flow, twin_columns
 from pymc_betagraph.tables.parsing.cells import as_labels, is_numeric
 from pymc_betagraph.tables.parsing.column_advice import unclear_columns
 from pymc_betagraph.tables.parsing.columns import (
@@ -66,8 +66,15 @@ def choose_columns(names: Names, head: pd.DataFrame, options: ReadOptions) -> Ro
             chosen[role] = candidates[0]
             free.remove(candidates[0])
 
+    # In "a_to_b", the word "to" names no receiver. It says which way the flow runs.
+    directed = {k: pair for k in names if (pair := ends_of_flow(names[k], names))}
+    if len(names) == 3 or reverse is not None:
+        take("weight", [k for k in free if k in directed])
+    if not {"source", "target"} & set(chosen) and chosen.get("weight") in directed:
+        for role, k in zip(roles, directed[chosen["weight"]], strict=False):
+            take(role, [k] if k in free else [])
     for role in roles:
-        named = [k for k in free if role_of(names[k]) == role]
+        named = [k for k in free if role_of(names[k]) == role and k not in directed]
         if role == "weight" and len(names) > 3:
             # In trade data, a column "flow" says "Export" or "Import".
             named = [k for k in named if is_numeric(head[k])]
@@ -156,7 +163,8 @@ def _surest_end(role: str, free: list[int], names: Names, head: pd.DataFrame) ->
 
 
 def _covariate_columns(names: Names, options: ReadOptions, skip: Collection[str]) -> dict[str, int]:
-    wanted = [x for x in map(as_text, options.covariates) if x != options.period and x not in skip]
+    wanted = [x for x in map(as_text, options.covariates) if x != options.period]
+    wanted = [x for x in wanted if fold(x) not in map(fold, skip)]
     if isinstance(options.covariates, FormulaCovariates):
         wanted = [x for x in wanted if x in names.values() or x in options.covariates.required]
     found = {find_column(f"The covariate {name!r}", name, names) for name in wanted}
