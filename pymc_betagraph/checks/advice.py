@@ -7,6 +7,7 @@ from keyword import iskeyword
 
 import numpy as np
 
+from pymc_betagraph.checks.periods import period_advice
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.reverse import reverse_edges
 from pymc_betagraph.models.spec import Model
@@ -26,6 +27,7 @@ class Advisor:
 
     def __init__(self, fit: Fitted) -> None:
         self.estimate, self.graph, self.model = fit.estimate, fit.graph, fit.model
+        self.fit = fit
         self.sampled, self.own, self.has_rho = fit.sampled, fit.own, fit.model.has("reciprocity")
 
     def advice(self, failed: list[str], covariates: dict[str, Floats]) -> list[str]:
@@ -67,7 +69,10 @@ class Advisor:
 
     def _for_the_rest(self, failed: set[str]) -> Iterator[str]:
         plain = self.estimate.formula is None
-        if failed & _TRIADS:
+        yield from period_advice(self.fit, failed)
+        if failed & _TRIADS and self.model.has("pairs"):
+            yield "Look for a covariate of pairs that changes over time, such as an agreement."
+        elif failed & _TRIADS:
             how = "offset=" if self.own else "formula= (--formula)"
             such = "a shared region" if "distance" in self.model.covariates else "distance"
             yield f"Look for a missing covariate of pairs, such as {such}, and add it to {how}."

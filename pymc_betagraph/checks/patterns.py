@@ -6,8 +6,10 @@ import numpy as np
 import pandas as pd
 
 from pymc_betagraph.checks.dyads import Dyads
+from pymc_betagraph.checks.periods import OverTime
 from pymc_betagraph.checks.rectangles import Rectangles
 from pymc_betagraph.graph.graph import Graph, edge_list
+from pymc_betagraph.graph.panel_index import is_panel
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 
 # Fewer values than this say nothing of a correlation or a spread.
@@ -19,7 +21,11 @@ class Patterns:
 
     def __init__(self, graph: Graph, covariates: dict[str, Floats]) -> None:
         self._rows, self._cols, _ = edge_list(graph, "check_fit")
-        self._dyads = None if graph.bipartite else Dyads(self._rows, self._cols, len(graph.senders))
+        self._time, n = OverTime(graph) if is_panel(graph) else None, len(graph.senders)
+        # In a panel, a flow's way back and its triangles lie in its own period.
+        shift = n * self._time.period if self._time else np.zeros(1, np.int64)
+        ends = self._rows + shift, self._cols + shift
+        self._dyads = None if graph.bipartite else Dyads(*ends, n + shift.max())
         # The edges are sorted, so a pair's repeats are neighbours.
         self._repeat = (np.diff(self._rows) == 0) & (np.diff(self._cols) == 0)
         # Ranks make a distance and its logarithm the same covariate.
@@ -38,7 +44,11 @@ class Patterns:
         values["row_spread"] = _spread(squares, *known.senders)
         values["column_spread"] = _spread(squares, *known.receivers)
         values["tail_weight"] = _ratio(np.square(standard * standard).sum(), len(z)) - 3
-        if self._repeat.any():
+        if self._time:
+            for name, (before, later) in self._time.lagged.items():
+                values[name] = _correlation(residuals[before], residuals[later])
+            values["worst_period"] = np.abs(self._time.spreads(residuals)).max() or np.nan
+        elif self._repeat.any():
             values["repeats"] = _correlation(
                 residuals[:-1][self._repeat], residuals[1:][self._repeat]
             )

@@ -7,6 +7,7 @@ from collections.abc import Collection
 import numpy as np
 import pandas as pd
 
+from pymc_betagraph.checks import periods
 from pymc_betagraph.checks.covariates import PREFIX
 
 # What it means if a statistic is too low, and too high.
@@ -31,6 +32,7 @@ _MEANINGS = {
     ),
     "tail_weight": ("extreme flows are too rare", "extreme flows are too common"),
     "repeats": ("repeats of a pair differ too much", "repeats of a pair resemble each other"),
+    **periods.MEANINGS,
 }
 _MOST_NAMED = 3
 
