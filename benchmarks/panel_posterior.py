@@ -44,7 +44,8 @@ def by_hand(builder):
     with pm.Model() as built:
         coefficient = pt.stack([priors[x].variable(x) for x in model.design.names])
         eta = coefficient[0] + coefficient[1:] @ (terms[1:] - terms[1:].mean(1, keepdims=True))
-        for side, ends, size in (("level", 0 * rows, 1), ("sender", rows, n), ("receiver", cols, n)):
+        walks = ("level", 0 * rows, 1), ("sender", rows, n), ("receiver", cols, n)
+        for side, ends, size in walks:
             scale = priors[f"{side}_step_scale"].variable(f"{side}_step_scale")
             steps = scale * pm.StudentT(f"{side}_steps", 4, shape=(depth - 1, size))
             path = pt.concatenate([pt.zeros((1, size)), steps.cumsum(0)])

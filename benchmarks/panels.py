@@ -50,7 +50,8 @@ def coverage():
         estimates = (f"{mean[k]:.3f} ± {sem[k]:.3f}" for k in (1, 2))
         rows.append([family, count, f"{100 * mean[0]:.1f} ± {100 * sem[0]:.1f}", *estimates])
         print(*rows[-1], flush=True)
-    header = ["family", "panels", "% covered", f"policy (true: {POLICY})", f"φ (true: {CARRY_OVER})"]
+    truths = f"policy (true: {POLICY})", f"φ (true: {CARRY_OVER})"
+    header = ["family", "panels", "% covered", *truths]
     publish("calibration.md", "panel_coverage", markdown(header, rows))
 
 

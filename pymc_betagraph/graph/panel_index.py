@@ -2,10 +2,11 @@
 
 from __future__ import annotations
 
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
+from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.covariates import locate_pairs
 from pymc_betagraph.graph.graph import Graph, edge_list
 from pymc_betagraph.graph.periods import Periods
@@ -21,6 +22,15 @@ def periods_of(graph: Graph) -> Periods:
     """The periods of a graph that is known to have them."""
     assert graph._periods is not None
     return graph._periods
+
+
+def period_position(graph: Graph, label: Any, option: str) -> int:
+    """The place among the observed periods of the one that a user gave as this option."""
+    if (periods := graph._periods) is None:
+        raise InputError(f"{option}={label!r} names a period, and this table has none.")
+    if not (found := periods.times == periods.times_of([label])[0]).any():
+        raise InputError(f"{option}={label!r} is not among the table's {periods.describe()}.")
+    return int(found.argmax())
 
 
 class Series(NamedTuple):
@@ -48,6 +58,10 @@ class Series(NamedTuple):
     def locate(self, rows: Ints, cols: Ints) -> Ints:
         """The position of each of these pairs, or -1."""
         return locate_pairs(self.rows, self.cols, rows, cols)
+
+    def varies(self, values: np.ndarray) -> bool:
+        """Whether values by edge ever change within a pair."""
+        return bool((values != values[self.starts[self.pair]]).any())
 
     def neighbours(
         self, rows: Ints, cols: Ints, times: Ints, usable: Bools | None = None

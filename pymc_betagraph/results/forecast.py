@@ -146,7 +146,7 @@ def _notes(fit: Fitted, request: Request) -> Iterator[str]:
         name
         for name in fit.model.covariates
         if name in graph.covariates and name not in (*request.columns, periods.name)
-        if ((own := graph.covariates[name]) != own[series.starts[series.pair]]).any()
+        if series.varies(graph.covariates[name])
     ]
     if held:
         yield (

@@ -14,6 +14,8 @@ from pymc_betagraph.checks.edges import surprises
 from pymc_betagraph.checks.predictive import check_fit
 from pymc_betagraph.errors import InputError, check_choice
 from pymc_betagraph.graph.graph import Graph
+from pymc_betagraph.graph.panel_index import is_panel, period_position, periods_of
+from pymc_betagraph.graph.period_labels import period_text
 from pymc_betagraph.numerics.jit import Floats, Ints
 from pymc_betagraph.results.ml import check_prob
 from pymc_betagraph.results.protocol import fitted
@@ -28,7 +30,9 @@ _DARKEST = 3.5
 Sort: TypeAlias = bool | Literal["similar"] | None
 
 
-def plot_residuals(result: Result, *, sort: Sort = None, ax: Axes | None = None) -> Axes:
+def plot_residuals(
+    result: Result, *, sort: Sort = None, period: Any = None, ax: Axes | None = None
+) -> Axes:
     """Plot each edge's quantile residual in a heat map of senders by receivers.
 
     Under the model the residuals are independent and standard normal, so any pattern is a misfit;
@@ -43,6 +47,8 @@ def plot_residuals(result: Result, *, sort: Sort = None, ax: Axes | None = None)
         "similar" puts nodes with similar residuals together, which shows blocks; it leaves faint
         patches even in noise. True puts the nodes with most edges first, and False keeps the
         graph's order. The default is "similar", or True if under a quarter of the pairs are edges.
+    period : optional
+        Which of a panel's periods to show. The default is the last.
     ax : matplotlib.axes.Axes, optional
 
     Returns
@@ -54,14 +60,19 @@ def plot_residuals(result: Result, *, sort: Sort = None, ax: Axes | None = None)
     >>> ml = bg.fit_ml(bg.load_example("austria"))
     >>> ax = bg.plot_residuals(ml)
     """
-    return draw_residuals(*_graph_and_edges(result, "plot_residuals"), sort, ax)
+    return draw_residuals(*_graph_and_edges(result, "plot_residuals"), sort, ax, period)
 
 
 def draw_residuals(
-    graph: Graph, edges: pd.DataFrame, sort: Sort = None, ax: Axes | None = None
+    graph: Graph, edges: pd.DataFrame, sort: Sort = None, ax: Axes | None = None, period: Any = None
 ) -> Axes:
     """`plot_residuals`, from the graph's `surprises`."""
     shape = len(graph.senders), len(graph.receivers)
+    unplotted, when = _unplotted(graph, int(edges["residual"].count())), ""
+    if period is not None or is_panel(graph):
+        at = -1 if period is None else period_position(graph, period, "period")
+        chosen = periods_of(graph).labels[at]
+        edges, when = edges.xs(chosen, level="period"), f" in {period_text(chosen)}"
     edges = edges[edges["residual"].notna()]
     ends = [
         labels.get_indexer(edges.index.get_level_values(end))
@@ -96,8 +107,8 @@ def draw_residuals(
         named = name_ticks(axis, labels, MOST_NAMED, fontsize="small", rotation=rotation)
         axis.set_label_text("; ".join(filter(None, [name, how, named])))
     blocks = f", pooled in blocks of {high} × {wide}" if high * wide > 1 else ""
-    title = f"Quantile residuals{blocks}; grey is no edge"
-    panel.set_title(title + _unplotted(graph, len(edges)), fontsize="medium")
+    title = f"Quantile residuals{when}{blocks}; grey is no edge"
+    panel.set_title(title + unplotted, fontsize="medium")
     panel.grid(False)
     return panel
 

@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from pymc_betagraph.errors import InputError, name_some
-from pymc_betagraph.graph.panel_index import Series, periods_of
+from pymc_betagraph.graph.panel_index import Series, period_position, periods_of
 from pymc_betagraph.graph.period_labels import period_text
 from pymc_betagraph.numerics.jit import Floats
 from pymc_betagraph.results.forecast import require_periods
@@ -143,17 +143,10 @@ def change_by_period(effects: Contrasts, name: str) -> tuple[Floats, str]:
 
 
 def _reference_period(effects: Contrasts, name: str, reference: Any) -> int | None:
-    periods, series, values = (
-        periods_of(effects.graph),
-        Series.of(effects.graph),
-        effects.column(name),
-    )
-    if reference is None:
-        steady = (values == values[series.starts[series.pair]]).all()
-        return 0 if steady and effects.model.has("pairs") else None
-    if not (found := periods.times == periods.times_of([reference])[0]).any():
-        raise InputError(f"reference={reference!r} is not among the {periods.describe()}.")
-    return int(found.argmax())
+    if reference is not None:
+        return period_position(effects.graph, reference, "reference")
+    steady = not Series.of(effects.graph).varies(effects.column(name))
+    return 0 if steady and effects.model.has("pairs") else None
 
 
 def _by_event_time(effects: Contrasts, name: str, reference: Any) -> tuple[pd.Index, Floats, int]:

@@ -18,6 +18,7 @@ from pymc_betagraph.checks.edges import surprises
 from pymc_betagraph.checks.predictive import check_fit
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import describe_size
+from pymc_betagraph.graph.period_labels import period_text
 from pymc_betagraph.notices import Kind, kind_of
 from pymc_betagraph.output import printable, whole_file
 from pymc_betagraph.progress import step
@@ -29,6 +30,7 @@ from pymc_betagraph.views.coefficients import plot_coefficients
 from pymc_betagraph.views.contrasts import Contrasts
 from pymc_betagraph.views.effect import MOST_LEVELS, draw_effect
 from pymc_betagraph.views.estimates import plot_comparison, plot_nodes
+from pymc_betagraph.views.over_time import over_time
 from pymc_betagraph.views.pictures import Picture, picture
 from pymc_betagraph.views.positions import draw_positions
 from pymc_betagraph.views.results import Result, estimates, ml_name, percent, shared_rows
@@ -115,6 +117,7 @@ def render(result: Result, checks: Checks, prob: float) -> Report:
             prob=prob,
             terms=_terms(result, table, prob),
             nodes=nodes,
+            panel=over_time(result, prob) if fit.model.has("periods") else None,
             positions=positions,
             checks=_checks(result, checks, prob),
             edges=_edges(fit, prob) if ml.graph.has_weights else None,
@@ -201,6 +204,8 @@ def _edges(fit: Fitted, prob: float) -> dict[str, Any]:
     rows = edges.iloc[top].assign(median=fit.model.family.flows(medians, graph))
     rows["censored"] = fit.model.seen("write_report").censored[top]
     rows["weight"] *= graph.divisor
+    if graph.periods is not None:
+        rows["when"] = list(map(period_text, rows.index.get_level_values("period")))
     return {
         "rows": rows.reset_index().to_dict("records"),
         "tested": known,
