@@ -33,8 +33,11 @@ def matrix_table(grid: Grid, corner: Corner, options: ReadOptions, notes: list[s
     kinds = grid.kinds[start:]
     numeric = (kinds == NUMBER).any(axis=0)
     wordy = ~numeric & (2 * (kinds == TEXT).sum(axis=0) > len(kinds))
-    across[wordy & ~(_known(across, down[start:]) & np.logical_or.accumulate(numeric))] = ""
-    known_rows, known_cols = _known(down, across[left:]), _known(across, down[start:])
+    across[wordy & ~(_on_both_sides(across, down[start:]) & np.logical_or.accumulate(numeric))] = ""
+    known_rows, known_cols = (
+        _on_both_sides(down, across[left:]),
+        _on_both_sides(across, down[start:]),
+    )
 
     rows = _body_rows(grid, corner, known_rows)
     cols = _body_columns(grid, rows, left, across, known_cols)
@@ -91,7 +94,7 @@ def _headings(grid: Grid, header: int, side: int, rows: Ints, cols: Ints) -> tup
     return "", "", corner
 
 
-def _known(labels: Any, others: Any) -> Bools:
+def _on_both_sides(labels: Any, others: Any) -> Bools:
     """Which labels the other side has too. A total on both sides is no node."""
     folded = {fold(label) for label in others if label and not is_named_total(label)}
     return np.array([fold(label) in folded for label in labels], dtype=bool)
@@ -182,7 +185,7 @@ def _check_rectangle(
 def _check_single(cells: Any, body: Ints, lone: Any, name: Callable[[int], str]) -> None:
     """Raise if a skipped row of `cells` lists the `lone` labels, as a second matrix's header."""
     for k in np.setdiff1d(np.arange(body[0], body[-1]), body).tolist():
-        if _known(lone, cells[k]).sum() > 1:
+        if _on_both_sides(lone, cells[k]).sum() > 1:
             raise InputError(
                 f"A second matrix starts in {name(k)}. Choose one with {flag('cells')}."
             )

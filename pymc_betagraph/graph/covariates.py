@@ -167,8 +167,8 @@ class CovariateTables:
         width = max(old.cols.max(), cols.max()) + 1
         ends = np.divmod(np.union1d(old.rows * width + old.cols, rows * width + cols), width)
         pairs: Columns = {}
-        for *listed, values in ((old.rows, old.cols, old.pairs), (rows, cols, columns)):
-            at = locate_pairs(*listed, *ends)
+        for i, j, values in ((old.rows, old.cols, old.pairs), (rows, cols, columns)):
+            at = locate_pairs(i, j, *ends)
             pairs |= {name: take(column, at) for name, column in values.items()}
         return replace(old, rows=ends[0], cols=ends[1], pairs=pairs)
 

@@ -70,7 +70,8 @@ def parse_period(value: Any) -> Label | None:
     if value is pd.NaT or isinstance(value, bool):
         return None
     if isinstance(value, Real):
-        return int(float(value)) if float(value).is_integer() and abs(value) < 1e15 else None
+        number = float(value)
+        return int(number) if number.is_integer() and abs(number) < 1e15 else None
     try:
         if isinstance(value, datetime.date | np.datetime64):
             return _plain_date(value)

@@ -112,7 +112,7 @@ def _roles(listing: Listing, options: ReadOptions) -> Roles:
 def _filled_down(listing: Listing, roles: Roles) -> Listing:
     """Fill in the ends, the period and the columns of `where`, if they name each group once."""
     filters = [k for k, values in roles.where.items() if "" not in values]
-    filters += [roles.period] if roles.period in listing.names else []
+    filters += [k for k in listing.names if k == roles.period]
     once = [k for k in dict.fromkeys([*roles[:2], *filters]) if named_once(listing.head[k])]
     if not once:
         return listing

@@ -10,19 +10,18 @@ import numpy as np
 import pandas as pd
 
 from pymc_betagraph.errors import InputError, name_some, several
-from pymc_betagraph.graph.covariates import Columns, CovariateTables, locate_pairs
+from pymc_betagraph.graph.covariates import CovariateTables, locate_pairs
 from pymc_betagraph.graph.graph import Graph, covariates_at, edge_list, edge_times
 from pymc_betagraph.graph.period_labels import period_text
 from pymc_betagraph.numerics.jit import Ints
+from pymc_betagraph.tables.covariates.coordinates import find_coordinates
 from pymc_betagraph.tables.covariates.records import Records
 from pymc_betagraph.tables.covariates.wide_tables import stack_periods
-from pymc_betagraph.tables.labels import as_text, find_labels, fold, nearest
+from pymc_betagraph.tables.labels import as_text, find_labels, nearest
 from pymc_betagraph.tables.options import ReadOptions, flag
 from pymc_betagraph.tables.parsing.cells import as_labels, two_spellings
-from pymc_betagraph.tables.parsing.columns import RESERVED, column_name, find_column
+from pymc_betagraph.tables.parsing.columns import RESERVED, column_name
 from pymc_betagraph.tables.parsing.numbers import first
-
-_LATITUDE, _LONGITUDE = ("lat", "latitude"), ("lon", "lng", "long", "longitude")
 
 
 def with_pairs(graph: Graph, records: Records, options: ReadOptions) -> Graph:
@@ -91,7 +90,7 @@ def with_nodes(graph: Graph, records: Records, options: ReadOptions) -> Graph:
     )
     if not columns:
         raise InputError("nodes has no covariate beside the labels. Add a named column.")
-    tables, names = graph._tables, []
+    tables, names = graph._tables, list[str]()
     for role, at in rows_of.items():
         added = {f"{role}_{name}": x[np.searchsorted(used, at)] for name, x in columns.items()}
         tables = tables.with_nodes(
@@ -108,7 +107,7 @@ def with_nodes(graph: Graph, records: Records, options: ReadOptions) -> Graph:
             f"{flag('coordinates')} needs rows for both the senders and the receivers."
         )
     if options.coordinates or (len(rows_of) == 2 and "distance" not in graph.covariates):
-        tables = replace(tables, coordinates=_coordinates(columns, records, used, options))
+        tables = replace(tables, coordinates=find_coordinates(columns, records, used, options))
         if tables.coordinates:
             names.insert(0, "distance")
             notes.append(f"Made 'distance', in km, from {name_some(tables.coordinates)}.")
@@ -197,38 +196,6 @@ def _node_rows(
             f"out with {flag('drop')}."
         )
     return at
-
-
-def _coordinates(
-    columns: Columns, records: Records, used: Ints, options: ReadOptions
-) -> tuple[str, str] | None:
-    """The names of latitude and longitude, if there are both."""
-    lat, lon = (
-        next((name for name in columns if fold(name) in names), None)
-        for names in (_LATITUDE, _LONGITUDE)
-    )
-    if options.coordinates:
-        names = {k: name for k, name in records.names.items() if name in columns}
-        lat, lon = (
-            names[find_column(f"{name!r} in {flag('coordinates')}", name, names)]
-            for name in map(as_text, options.coordinates)
-        )
-    if lat is None or lon is None:
-        return None
-    for name, bound in ((lat, 90), (lon, 360)):
-        values = columns[name]
-        if values.dtype == object:
-            wrong = pd.notna(values) & np.isnan(pd.to_numeric(values, errors="coerce"))
-        else:
-            wrong = np.abs(values) > bound
-        if values.dtype == object or wrong.any():
-            k = first(wrong) or 0
-            raise InputError(
-                f"In nodes, {name!r} is {str(values[k])!r} in {records.rows(used[[k]])}. Give "
-                f"decimal degrees, from -{bound} to {bound}, and check that latitude and "
-                f"longitude are not swapped. For a map grid, give the distances in {flag('pairs')}."
-            )
-    return lat, lon
 
 
 def _describe_unlisted(graph: Graph, *listed: Ints) -> list[str]:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -39,7 +40,7 @@ def stack_periods(records: Records, graph: Graph) -> tuple[Records, pd.Index | N
     return long, periods.repeat(len(records.cells))
 
 
-def _runs(records: Records, periods: Periods) -> dict[str, dict[object, int]]:
+def _runs(records: Records, periods: Periods) -> dict[str, dict[Any, int]]:
     """Each covariate's columns by period. Those of other times, as of two censuses, are none."""
     runs = {}
     for stem, run in dated_columns(records.names).items():
