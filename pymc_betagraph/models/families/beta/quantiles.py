@@ -34,7 +34,8 @@ class _Cells(NamedTuple):
     def of(cls, distribution: Distribution) -> _Cells:
         residual = []
         if isinstance(distribution, Conditional):
-            distribution, residual = distribution.marginal, [distribution.mean, distribution.sd]
+            residual = [distribution.mean, distribution.sd]
+            distribution = distribution.marginal
         assert isinstance(distribution, Marginal)
         shape, offset = distribution.a.shape, distribution.offset
         given = distribution.a, distribution.b, 0.0 if offset is None else offset, *residual
@@ -113,7 +114,7 @@ def _first_guess(cells: _Cells, targets: Floats) -> tuple[Floats, Floats]:
     # 1/a and 1/b add up to the variance of the log-odds, and stay finite where a or b does not.
     a, b = 1 / (1 / cells.a).mean(1), 1 / (1 / cells.b).mean(1)
     width, modes = np.sqrt(1 / a + 1 / b), np.log(cells.a / cells.b) + cells.offset
-    centre, mean, variance = modes.mean(1), 0.0, 1.0
+    centre, mean, variance = modes.mean(1), np.zeros(len(a)), np.ones(len(a))
     if cells.mean.size:
         mean, variance = cells.mean.mean(1), np.square(cells.sd).mean(1)
         modes += width[:, None] * cells.mean

@@ -107,4 +107,4 @@ def by_cell(kernel: Callable[..., Any], arrays: tuple[Any, ...], *options: Any) 
 def as_vector(values: Any, shape: tuple[int, ...], order: Any) -> Floats:
     """The cells of a broadcast array, in the one type that kernels are compiled for."""
     whole = values if np.shape(values) == shape else np.broadcast_to(values, shape)
-    return np.require(np.ravel(whole, order), float, "CW")
+    return np.require(np.ravel(whole, order), float, ["C", "W"])
