@@ -19,7 +19,7 @@ import numpy as np
 from pymc_betagraph.numerics.jit import Floats, Ints, kernel, summing_kernel
 from pymc_betagraph.numerics.logarithm import split
 
-TERMS = 18  # a multiple of 6: the loops take two or three degrees at a time, unchecked
+TERMS = 18  # a multiple of 6: the loops take three or six degrees at a time, unchecked
 PER_OCTAVE = 3
 STEP = math.log(2.0) / PER_OCTAVE
 # The quadrature's first node also stands for the geometric tail towards t = 0.
@@ -69,26 +69,31 @@ def make_block(theta: Floats, row_in: Ints, col_in: Ints) -> Block:
     """Group the nodes that are in the block."""
     n, size, lowest, highest = len(row_in), len(theta), 0, 0
     keys = np.empty(size, np.int64)
+    for k in range(n):
+        keys[k] = row_in[k]
+    for k in range(size - n):
+        keys[_unsigned(n + k)] = col_in[k]
     for k in range(size):
-        keys[k] = row_in[_unsigned(k)] if k < n else col_in[_unsigned(k - n)]
-        octave = split(theta[k])[0] if keys[k] else 0
+        octave = split(theta[k])[0] * keys[k]
         lowest, highest = min(lowest, octave), max(highest, octave)
     span = highest - lowest + 1
-    starts = np.empty(2 * span + 3, np.int64)
+    starts = np.empty(2 * span + 2, np.int64)
     for group in range(len(starts)):
         starts[group] = 0
     for k in range(size):  # The nodes that are not in the block form one last group.
-        keys[k] = split(theta[k])[0] - lowest + span * (k >= n) if keys[k] else 2 * span
+        group = split(theta[k])[0] - lowest + span * (k >= n)
+        keys[k] = group if keys[k] else 2 * span
+    ranks = np.empty(size, np.int64)
     for k in range(size):
-        starts[_unsigned(keys[k] + 2)] += 1
+        following = _unsigned(keys[k] + 1)
+        ranks[k] = starts[following]
+        starts[following] = ranks[k] + 1
     for group in range(1, len(starts)):
         starts[group] += starts[group - 1]
     nodes, places = np.empty(size, np.int64), np.empty(size)
     for k in range(size):
-        following = _unsigned(keys[k] + 1)
-        slot = starts[following]
-        starts[following] = slot + 1
-        nodes[_unsigned(slot)], places[_unsigned(slot)] = k, 2.0 * split(theta[k])[1] - 3.0
+        slot = _unsigned(starts[_unsigned(keys[k])] + ranks[k])
+        nodes[slot], places[slot] = k, 2.0 * split(theta[k])[1] - 3.0
     return nodes, places, starts, lowest
 
 
@@ -102,15 +107,17 @@ def add_block_sums(block: Block, weights: Floats, order: int, scale: float, out:
     """
     nodes, places, starts, lowest = block
     tables, needed_from, known, u = _TABLES, _NEEDED_FROM, _NODES, _unsigned
-    span, plain = (len(starts) - 3) // 2, int(len(weights) == 0)
+    span, plain = len(starts) // 2 - 1, int(len(weights) == 0)
     # The quadrature's nodes are t = 2**(k / PER_OCTAVE), for `size` values of k from `first` on.
     first = -PER_OCTAVE * (lowest + span - 1 + BELOW)
     size, node = PER_OCTAVE * (ABOVE - lowest) - first, first - _FIRST_NODE
     # One array holds the parts that start at these places. A table's row may reach into the
     # margin before a spectrum.
-    series, x, older, newer = 0, _STRIDE, _STRIDE + _CHUNK, _STRIDE + 2 * _CHUNK
-    spectra, length = _STRIDE + 3 * _CHUNK + _TABLE_WIDTH, _TABLE_WIDTH + size
-    work = np.empty(spectra + length + size)
+    x, older, newer = 0, _CHUNK, 2 * _CHUNK
+    spectra, length = 3 * _CHUNK + _TABLE_WIDTH, _TABLE_WIDTH + size
+    # The series stands apart, or else the loop that evaluates it would not vectorise.
+    memory, series = np.empty(spectra + length + size + _LANES), np.empty(TERMS)
+    work = memory[-(np.int64(memory.ctypes.data) >> 3) & (_LANES - 1) :]  # on a cache line's start
     for k in range(spectra - _TABLE_WIDTH, len(work)):
         work[u(k)] = 0.0
 
@@ -119,30 +126,36 @@ def add_block_sums(block: Block, weights: Floats, order: int, scale: float, out:
         if starts[group] == starts[group + 1]:
             continue
         for d in range(TERMS):
-            work[series + d] = 0.0
+            series[d] = 0.0
         for chunk in range(starts[group], starts[group + 1], _CHUNK):
             count = min(_CHUNK, starts[group + 1] - chunk)
             padded = (count + _LANES - 1) & -_LANES
             for i in range(_LANES):
                 last = u(padded - _LANES + i)
-                work[u(x) + last] = work[u(older) + last] = work[u(newer) + last] = 0.0
+                work[u(x) + last] = work[u(newer) + last] = 0.0
             for i in range(count):
-                weight = 1.0 if plain else weights[u(nodes[u(chunk + i)])]
-                place = places[u(chunk + i)]
-                work[x + i], work[older + i], work[newer + i] = 2.0 * place, weight * place, weight
-            for d in range(0, TERMS, 2):  # The moments Σ_i weight_i T_d(place_i); T_{-1} is T_1.
-                even = odd = 0.0
+                work[x + i], work[newer + i] = 2.0 * places[u(chunk + i)], 1.0
+            for i in range(0 if plain else count):
+                work[newer + i] = weights[u(nodes[u(chunk + i)])]
+            for i in range(padded):
+                work[older + i] = 0.5 * work[x + i] * work[newer + i]  # T_{-1} is T_1.
+            for d in range(0, TERMS, 6):  # The moments Σ_i weight_i T_d(place_i), six at a time.
+                m0 = m1 = m2 = m3 = m4 = m5 = 0.0
                 for i in range(padded):
-                    following = work[x + i] * work[newer + i] - work[older + i]
-                    even, odd = even + work[newer + i], odd + following
-                    work[older + i] = following
-                    work[newer + i] = work[x + i] * following - work[newer + i]
-                work[series + d] += even
-                work[series + d + 1] += odd
+                    twice, t0 = work[x + i], work[newer + i]
+                    t1 = twice * t0 - work[older + i]
+                    t2 = twice * t1 - t0
+                    t3 = twice * t2 - t1
+                    t4 = twice * t3 - t2
+                    t5 = twice * t4 - t3
+                    m0, m1, m2, m3, m4, m5 = m0 + t0, m1 + t1, m2 + t2, m3 + t3, m4 + t4, m5 + t5
+                    work[older + i], work[newer + i] = t5, twice * t5 - t4
+                for k, moment in enumerate((m0, m1, m2, m3, m4, m5)):
+                    series[d + k] += moment
         octave, spectrum = lowest + group % span, spectra + group // span * length
         offset = first + PER_OCTAVE * octave - _TABLE_START
         for d in range(0, TERMS, 3):
-            m0, m1, m2 = work[series + d], work[series + d + 1], work[series + d + 2]
+            m0, m1, m2 = series[d], series[d + 1], series[d + 2]
             for column in range(needed_from[d], _TABLE_WIDTH):
                 at = u(column)
                 work[u(spectrum - offset + column)] += (
@@ -150,8 +163,8 @@ def add_block_sums(block: Block, weights: Floats, order: int, scale: float, out:
                     + m1 * tables[plain, d + 1, at]
                     + m2 * tables[plain, d + 2, at]
                 )
-        mass = work[series]
-        total = math.ldexp(1.5 * mass + 0.5 * work[series + 1], octave)
+        mass = series[0]
+        total = math.ldexp(1.5 * mass + 0.5 * series[1], octave)
         for k in range(-offset):
             work[u(spectrum + k)] += total * known[0, u(node + k)] if plain else mass
         for k in range(_TABLE_WIDTH - offset, size * plain):
@@ -167,8 +180,9 @@ def add_block_sums(block: Block, weights: Floats, order: int, scale: float, out:
         value += weight * (area * s - of_a * (of_b / s))
         weight *= t / s * (t if order == 2 else 1.0)
         work[u(spectra + k)], work[u(spectra + length + k)] = weight * of_a, weight * of_b
-    for k in range(1, _TABLE_WIDTH + 1):
-        work[u(spectra - k)] = work[u(spectra + length - k)] = 0.0
+    for side in range(2):
+        for k in range(_TABLE_WIDTH):
+            work[u(spectra + side * length - _TABLE_WIDTH + k)] = 0.0
 
     # Each node's sum is ∫ exp(-x_i t) times the other side's density, a series in its place.
     for group in range(2 * span):
@@ -183,9 +197,11 @@ def add_block_sums(block: Block, weights: Floats, order: int, scale: float, out:
                 m0 += weight * tables[0, d, at]
                 m1 += weight * tables[0, d + 1, at]
                 m2 += weight * tables[0, d + 2, at]
-            work[series + d], work[series + d + 1], work[series + d + 2] = m0, m1, m2
+            series[d], series[d + 1], series[d + 2] = m0, m1, m2
+        m0 = 0.0
         for k in range(-offset):
-            work[series] += work[u(density + k)]
+            m0 += work[u(density + k)]
+        series[0] += m0
         for chunk in range(starts[group], starts[group + 1], _CHUNK):
             count = min(_CHUNK, starts[group + 1] - chunk)
             for i in range(count):
@@ -193,8 +209,8 @@ def add_block_sums(block: Block, weights: Floats, order: int, scale: float, out:
             for i in range((count + _LANES - 1) & -_LANES):
                 place, ahead, behind = work[x + i], 0.0, 0.0
                 for d in range(1, TERMS):  # Clenshaw's recurrence
-                    ahead, behind = 2.0 * place * ahead + (work[series + TERMS - d] - behind), ahead
-                work[newer + i] = place * ahead + (work[series] - behind)
+                    ahead, behind = 2.0 * place * ahead + (series[TERMS - d] - behind), ahead
+                work[newer + i] = place * ahead + (series[0] - behind)
             for i in range(count):
                 out[u(nodes[u(chunk + i)])] += work[newer + i]
     return value

@@ -49,20 +49,21 @@ def split_components(edges: EdgeSet, censored: Censored) -> Components:
     """Sort the edges and the censored pairs by component."""
     pairs, (n, m) = edges.pairs, edges.shape
     active = edges.degrees > 0
-    kept = active[censored.rows] & active[n + censored.cols]
+    kept, degrees = active[censored.rows] & active[n + censored.cols], edges.degrees.copy()
     censored = Censored(*(part[kept] for part in censored))  # type: ignore[arg-type]
+    if len(censored.rows):
+        np.add.at(degrees, censored.rows, censored.counts)
+        np.add.at(degrees, n + censored.cols, censored.counts)
     in_block = np.concatenate([pairs.row_in, pairs.col_in])
     label = _labels(active, in_block, n, pairs, censored)
-    if pairs.base and n * m <= _MOST_LISTED_CELLS:
+    at_least = np.count_nonzero(pairs.row_in) * np.count_nonzero(pairs.col_in) - len(pairs.rows)
+    if pairs.base and n * m <= _MOST_LISTED_CELLS and at_least <= MOST_LISTED_PAIRS:
         dense = edges.toarray()
         if np.count_nonzero(dense) <= MOST_LISTED_PAIRS:
             rows, cols = np.nonzero(dense)
             pairs = pairs._replace(base=0, rows=rows, cols=cols, counts=dense[rows, cols])
             in_block[:] = 0
 
-    degrees = edges.degrees.copy()
-    np.add.at(degrees, censored.rows, censored.counts)
-    np.add.at(degrees, n + censored.cols, censored.counts)
     if not label.any():
         return _one_component(pairs, censored, degrees, in_block)
 

@@ -16,8 +16,9 @@ from pymc_betagraph.numerics.information import (
     conjugate_gradients,
     information,
 )
-from pymc_betagraph.numerics.jit import Floats, Ints, as_int, kernel, light_steering, steering
-from pymc_betagraph.numerics.partition import log_partition
+from pymc_betagraph.numerics.jit import Floats, Ints, as_int, kernel, light_steering, steering, summing_kernel
+from pymc_betagraph.numerics.logistic import decay
+from pymc_betagraph.numerics.partition import node_sums
 from pymc_betagraph.numerics.special import digamma, digamma_rise, inverse_digamma
 
 CONVERGED, NO_EDGES, UNBOUNDED, INFEASIBLE, OUT_OF_STEPS = range(5)
@@ -47,6 +48,7 @@ class Point(NamedTuple):
     loglik: float
     score: Floats
     size: float
+    slope: float  # theta·score
 
 
 class Step(NamedTuple):
@@ -70,17 +72,29 @@ def check_options(method: str, tol: float, max_iter: int) -> None:
         raise InputError(f"max_iter={max_iter!r} must be a whole number of steps, such as 10000.")
 
 
-@steering
+@summing_kernel
+def _totals(theta: Floats, t: Floats, score: Floats) -> tuple[float, float, float]:
+    """(theta - 1)·t, theta·t and theta·score."""
+    linear = product = slope = 0.0
+    for k in range(len(theta)):
+        linear += (theta[k] - 1.0) * t[k]
+        product += theta[k] * t[k]
+        slope += theta[k] * score[k]
+    return linear, product, slope
+
+
+@light_steering
 def evaluate(theta: Floats, t: Floats, part: Component) -> Point:
     """The log-likelihood and its gradient, given the stacked statistics `t`."""
-    n, censored = len(part.pairs.row_in), part.censored
-    value, expected = log_partition(theta, part.pairs)
-    loglik, score = ((theta - 1.0) * t).sum() - value, t - expected
+    sums, censored = node_sums(theta, part.pairs, as_int(1)), part.censored
+    loglik, score = -sums.value, t + sums.by_node
     if len(censored.rows):
+        n = len(part.pairs.row_in)
         terms = censored_terms_at(theta, n, censored)
         loglik += terms[0].sum()
         add_at_ends(censored, n, terms[1], terms[2], score)
-    return Point(theta, loglik, score, -(theta * t).sum())
+    linear, product, slope = _totals(theta, t, score)
+    return Point(theta, loglik + linear, score, -product, slope)
 
 
 @kernel
@@ -128,7 +142,8 @@ def _moved(theta: Floats, step: Floats, fraction: float) -> Floats:
     for k in range(len(theta)):
         change = fraction * step[k] / theta[k]
         capped = math.copysign(_LONGEST_STEP, change) if abs(change) > _LONGEST_STEP else change
-        moved[k] = theta[k] * math.exp(capped)
+        shrunk = decay(capped)  # unlike math.exp, this vectorises
+        moved[k] = theta[k] / shrunk if capped > 0.0 else theta[k] * shrunk
     return moved
 
 
@@ -138,10 +153,9 @@ def _without_maximum(point: Point, part: Component, n_edges: int) -> int:
 
     Far out along the ray, the slope of the log-likelihood is at least theta·score - n_edges.
     """
-    slope = (point.theta * point.score).sum()
-    if slope > n_edges + 1e-9 * point.size and not len(part.censored.rows):
+    if point.slope > n_edges + 1e-9 * point.size and not len(part.censored.rows):
         return INFEASIBLE
-    if point.size > _UNBOUNDED_SIZE * n_edges and slope > -n_edges:
+    if point.size > _UNBOUNDED_SIZE * n_edges and point.slope > -n_edges:
         return UNBOUNDED
     return CONVERGED
 
@@ -174,7 +188,8 @@ def _step_by_newton(last: Step, t: Floats, part: Component, tol: float) -> Step:
     step, error, converged = _distance(point, part, rtol, tol)
     short_steps, fraction = last.short_steps + int(error < _SHORT_STEP), 1.0
     if converged:
-        answer = Point(_moved(point.theta, step, fraction), point.loglik, point.score, point.size)
+        theta = _moved(point.theta, step, fraction)
+        answer = Point(theta, point.loglik, point.score, point.size, point.slope)
         return Step(answer, error, converged, short_steps)
     floor = point.loglik - 1e-13 * (point.size + abs(point.loglik))
     for _ in range(_ATTEMPTS):
@@ -212,7 +227,7 @@ def _iterate(
             history[iteration] = max(history[iteration], step.error)
         if step.converged:
             return step.point.theta, CONVERGED, iteration
-        if iteration >= max_iter or step.short_steps > _MOST_SHORT_STEPS or np.isnan(point.loglik):
+        if iteration >= max_iter or step.short_steps > _MOST_SHORT_STEPS or math.isnan(point.loglik):
             return point.theta, OUT_OF_STEPS, iteration
         iteration += 1
 
