@@ -13,6 +13,7 @@ from pymc_betagraph.numerics.jit import Ints, light_steering
 # Up to these sizes the solver lists every pair. That costs it a few milliseconds, and spares a
 # new installation seconds of compiling the block's kernels.
 MOST_LISTED_PAIRS, _MOST_LISTED_CELLS = 8_000, 16_000
+_NONE = Censored.none()
 
 
 class Components(NamedTuple):
@@ -49,9 +50,12 @@ def split_components(edges: EdgeSet, censored: Censored) -> Components:
     """Sort the edges and the censored pairs by component."""
     pairs, (n, m) = edges.pairs, edges.shape
     active = edges.degrees > 0
-    kept, degrees = active[censored.rows] & active[n + censored.cols], edges.degrees.copy()
-    censored = Censored(*(part[kept] for part in censored))  # type: ignore[arg-type]
-    if len(censored.rows):
+    degrees = edges.degrees.copy()
+    if not len(censored.rows):
+        censored = _NONE
+    else:
+        kept = active[censored.rows] & active[n + censored.cols]
+        censored = Censored(*(part[kept] for part in censored))  # type: ignore[arg-type]
         np.add.at(degrees, censored.rows, censored.counts)
         np.add.at(degrees, n + censored.cols, censored.counts)
     in_block = np.concatenate([pairs.row_in, pairs.col_in])
@@ -64,7 +68,7 @@ def split_components(edges: EdgeSet, censored: Censored) -> Components:
             pairs = pairs._replace(base=0, rows=rows, cols=cols, counts=dense[rows, cols])
             in_block[:] = 0
 
-    if not label.any():
+    if not np.count_nonzero(label):
         return _one_component(pairs, censored, degrees, in_block)
 
     nodes = np.flatnonzero(active)
@@ -107,7 +111,7 @@ def _one_component(pairs: Pairs, censored: Censored, degrees: Ints, in_block: In
     return Components(
         nodes=np.arange(len(degrees)),
         degrees=degrees,
-        base=np.array([pairs.base * in_block.any()]),
+        base=np.array([pairs.base * bool(np.count_nonzero(in_block))]),
         in_block=in_block,
         node_starts=np.array([0, len(degrees)]),
         receiver_starts=np.array([len(pairs.row_in)]),
@@ -123,12 +127,12 @@ def _one_component(pairs: Pairs, censored: Censored, degrees: Ints, in_block: In
 def _labels(active: np.ndarray, in_block: Ints, n: int, pairs: Pairs, censored: Censored) -> Ints:
     """Each node's component, or -1."""
     label = np.where(active, 0, -1)
-    members = np.flatnonzero(in_block)
-    if len(members) == np.count_nonzero(active):
+    if np.count_nonzero(in_block) == np.count_nonzero(active):
         return label
     from scipy.sparse.csgraph import connected_components  # slow to import, and often not needed
 
     # The block is connected, so a chain through its members can stand in for it.
+    members = np.flatnonzero(in_block)
     tails = np.concatenate([pairs.rows, censored.rows, members[:-1]])
     heads = np.concatenate([n + pairs.cols, n + censored.cols, members[1:]])
     links = sparse.csr_array((np.ones(len(tails), bool), (tails, heads)), shape=(len(active),) * 2)

@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from pymc_betagraph.numerics.block import Block, add_block_sums, make_block
+from pymc_betagraph.numerics.block import Block, add_block_sums
 from pymc_betagraph.numerics.censoring import censored_terms
 from pymc_betagraph.numerics.edges import Censored, Pairs
 from pymc_betagraph.numerics.jit import Floats, Ints, as_int, inline, kernel, light_steering
@@ -68,7 +68,7 @@ def information(theta: Floats, pairs: Pairs, censored: Censored) -> Information:
         add_at_ends(censored, n, terms[3], terms[5], diagonal)
         diagonal, cross = -diagonal, np.concatenate((cross, terms[4]))
         rows, cols = np.concatenate((rows, censored.rows)), np.concatenate((cols, censored.cols))
-    block = make_block(theta, pairs.row_in, pairs.col_in) if pairs.base else None
+    block = sums.block if pairs.base else None
     return Information(Entries(n, diagonal, rows, cols, cross), sums.by_node, block, pairs)
 
 

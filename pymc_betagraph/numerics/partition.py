@@ -9,12 +9,12 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymc_betagraph.numerics.block import REACH, add_block_sums, make_block
+from pymc_betagraph.numerics.block import REACH, Block, add_block_sums, make_block
 from pymc_betagraph.numerics.edges import Pairs
 from pymc_betagraph.numerics.jit import Floats, Ints, as_int, inline, kernel, light_steering
 from pymc_betagraph.numerics.special import first_order, second_order
 
-_CHUNK = 256
+_CHUNK, _LANES = 256, 8
 _unsigned: Any = np.uint64  # spares an index its test for a negative value
 _LOWEST, _HIGHEST = 2.0**-REACH, 2.0**REACH
 # A node whose sum shrinks more than this when its holes are subtracted is summed directly.
@@ -28,6 +28,7 @@ class Sums(NamedTuple):
     by_node: Floats
     cross: Floats  # count * ψ′(a_i + b_j) for each listed pair, at order 2
     pairs: Pairs  # the same edges, less any node that had to leave the block
+    block: Block  # empty if the pairs have none
 
 
 @kernel
@@ -56,7 +57,10 @@ def _listed_sums(
         for k in range(size):
             e = _unsigned(start + k)
             a[k], b[k] = theta[_unsigned(rows[e])], theta[_unsigned(n + cols[e])]
-        pair_terms(a[:size], b, order, terms)
+        padded = (size + _LANES - 1) & -_LANES  # A loop's remainder does not vectorise.
+        for k in range(size, padded):
+            a[k] = b[k] = 1.0
+        pair_terms(a[:padded], b, order, terms)
         for k in range(size):
             e = _unsigned(start + k)
             part += counts[e] * terms[0, k]
@@ -137,22 +141,23 @@ def node_sums(theta: Floats, pairs: Pairs, order: int) -> Sums:
     Everything is NaN unless all of `theta` is positive and finite.
     """
     n, extremes = len(pairs.row_in), _count_extremes(theta)
+    nothing, none = pairs.rows[:0], theta[:0]
+    block = nothing, none, nothing, 0
     if extremes < 0:
-        nothing = pairs.rows[:0]
         empty = Pairs(0, pairs.row_in, pairs.col_in, nothing, nothing, nothing)
-        return Sums(np.nan, np.full(len(theta), np.nan), theta[:0], empty)
+        return Sums(np.nan, np.full(len(theta), np.nan), none, empty, block)
     to_move, listed, sums = extremes * pairs.base, theta, theta
     while True:
         if to_move:
             pairs = _list_directly(pairs, theta, listed, sums)
         value, listed, cross = _listed_sums(theta, n, pairs.rows, pairs.cols, pairs.counts, order)
         if not pairs.base:
-            return Sums(value, listed, cross, pairs)
+            return Sums(value, listed, cross, pairs, block)
         block, sums = make_block(theta, pairs.row_in, pairs.col_in), listed.copy()
-        value += add_block_sums(block, theta[:0], order, float(pairs.base), sums)
+        value += add_block_sums(block, none, order, float(pairs.base), sums)
         to_move = _count_cancelled(listed, sums)
         if not to_move:
-            return Sums(value, sums, cross, pairs)
+            return Sums(value, sums, cross, pairs, block)
 
 
 @light_steering

@@ -191,7 +191,7 @@ class MLResult:
     @property
     def _findings(self) -> list[str]:
         """The notices that hold for a posterior of the same data too."""
-        return [*self._estimate.model.family.notices(self.graph), *self._estimate.notices()]
+        return [*self._estimate.choices.family.notices(self.graph), *self._estimate.notices()]
 
     def _series(self, side: str, values: Floats, name: str) -> pd.Series:
         labels = self._estimate.blocks[side].rename("node")
