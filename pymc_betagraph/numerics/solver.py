@@ -16,7 +16,15 @@ from pymc_betagraph.numerics.information import (
     conjugate_gradients,
     information,
 )
-from pymc_betagraph.numerics.jit import Floats, Ints, as_int, kernel, light_steering, steering, summing_kernel
+from pymc_betagraph.numerics.jit import (
+    Floats,
+    Ints,
+    as_int,
+    kernel,
+    light_steering,
+    steering,
+    summing_kernel,
+)
 from pymc_betagraph.numerics.logistic import decay
 from pymc_betagraph.numerics.partition import node_sums
 from pymc_betagraph.numerics.special import digamma, digamma_rise, inverse_digamma
@@ -227,7 +235,11 @@ def _iterate(
             history[iteration] = max(history[iteration], step.error)
         if step.converged:
             return step.point.theta, CONVERGED, iteration
-        if iteration >= max_iter or step.short_steps > _MOST_SHORT_STEPS or math.isnan(point.loglik):
+        if (
+            iteration >= max_iter
+            or step.short_steps > _MOST_SHORT_STEPS
+            or math.isnan(point.loglik)
+        ):
             return point.theta, OUT_OF_STEPS, iteration
         iteration += 1
 
