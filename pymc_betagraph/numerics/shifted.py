@@ -188,13 +188,13 @@ def shifted_sums(
 ) -> tuple[float, Floats, Floats, Floats, Floats, Floats, Floats]:
     """a·R + b·C of u = expit(t), then its derivatives by the first six arguments."""
     check_lengths(a, b, odds, row, col, slopes, terms, pieces, cols)
-    n, m, size, count_of_terms = len(a), len(b), len(odds), len(slopes)
+    n, m, size, n_terms = len(a), len(b), len(odds), len(slopes)
     memory = np.empty(4 * _CHUNK + 8)
     work = memory[-(np.int64(memory.ctypes.data) >> 3) & 7 :]  # on a cache line's start
     R, by_row, by_slope, by_odds = (
         np.zeros(n),
         np.zeros(n),
-        np.zeros(count_of_terms),
+        np.zeros(n_terms),
         np.empty(size),
     )
     # For each receiver: b, the excess of its product over 1, the rest of C, and the slope by col.
@@ -206,7 +206,7 @@ def shifted_sums(
         _slope(slopes, as_int(1)),
         _slope(slopes, as_int(2)),
     )
-    read, reached = terms if count_of_terms else odds, as_int(0)
+    read, reached = terms if n_terms else odds, as_int(0)
     for first in range(0, size, _CHUNK):
         count = min(_CHUNK, size - first)
         own, ends = odds[first:], cols[first : first + count]
@@ -223,7 +223,7 @@ def shifted_sums(
                     work[k] = shift + col[_unsigned(ends[k])]
             piece, low = piece + 1, high
         # The first three terms share the costly loop, which hides the wait for them.
-        for term in range(3, count_of_terms):
+        for term in range(3, n_terms):
             x, of_x = _unsigned(term * size + first), slopes[term]
             for k in range(_unsigned(count)):
                 work[k] += of_x * terms[x + k]
