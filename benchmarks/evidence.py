@@ -30,10 +30,10 @@ def flows(name):
     return graph.to_pandas()[[*PAIR, "weight", *Formula(formula).names]], formula
 
 
-def graph_of(table, used):
+def graph_of(table, used, **options):
     """Blank weights keep every node, in the same order."""
     blanked = table.assign(weight=table["weight"].where(used))
-    return bg.as_graph(blanked, weight="weight", covariates=list(table.columns[3:]))
+    return bg.as_graph(blanked, weight="weight", covariates=list(table.columns[3:]), **options)
 
 
 class LeastSquares:
