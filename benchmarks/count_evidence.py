@@ -10,10 +10,8 @@ import pandas as pd
 from scipy import optimize, sparse, stats
 
 import pymc_betagraph as bg
-from benchmarks.calibration import QUIET, run_parts
+from benchmarks.calibration import QUIET
 from benchmarks.evidence import PAIR, TITLES, graph_of
-from benchmarks.measure import markdown
-from benchmarks.page import publish
 from pymc_betagraph.design.formula import Formula
 from tests.gravity import public_table
 
@@ -71,7 +69,9 @@ def held_out(name):
     found, y = bg.predict(result, **asked), test["weight"].to_numpy()
     size, p = negative_binomial(table, formula, used)
     gain = found["log_density"].to_numpy() - stats.nbinom.logpmf(y, size, p[~used])
-    totals = pd.concat([bg.predict(result, by=end, **asked).add_prefix(end, axis=0) for end in PAIR])
+    totals = pd.concat(
+        [bg.predict(result, by=end, **asked).add_prefix(end, axis=0) for end in PAIR]
+    )
     seen = np.concatenate([test.groupby(end)["weight"].sum().add_prefix(end) for end in PAIR])
     labels = np.concatenate([test.groupby(end).size().add_prefix(end).index for end in PAIR])
     totals = totals.loc[labels]

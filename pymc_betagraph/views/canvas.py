@@ -26,8 +26,8 @@ BLACK, GREY, PALE = "#000000", "#6E6E6E", "#D4D4D4"
 MEANINGS = {
     "a": "a: how much a node sends",
     "b": "b: how much a node resists receiving",
-    "sender": "Sender effect: how much a node sends, in log-odds",
-    "receiver": "Receiver effect: how much a node receives, in log-odds",
+    "sender": "Sender effect: how much a node sends, in {scale}",
+    "receiver": "Receiver effect: how much a node receives, in {scale}",
 }
 # Where the node effects set the size, a and b are left with the tails.
 TAILS = {

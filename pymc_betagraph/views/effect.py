@@ -38,6 +38,9 @@ def plot_effect(
     line is the fitted median, with its band. Where the medians of the dots leave the line, the
     covariate needs another term. For one that the model does not use, the line is flat.
 
+    For counts the line is exp(η), and the zeros are marked along the lower edge. Since a median
+    count is often 0, each bin of dots shows instead the level that best fits it, zeros included.
+
     Parameters
     ----------
     result : FitResult or MLResult
@@ -79,14 +82,17 @@ def draw_effect(
     [panel] = canvas.panels(ax, 1, (7.5, 5.0))
     panel.set(xscale="log" if logged else "linear", yscale="log")
     x = partial.places.astype(float) if levels else values
-    y, curve = (effects.graph.divisor * special.expit(v) for v in (partial.adjusted, partial.curve))
+    as_flow = special.expit if partial.working is None else np.exp
+    y, curve = (effects.graph.divisor * as_flow(v) for v in (partial.adjusted, partial.curve))
     shown = np.isfinite(x + y)
     # A few stray flows would otherwise flatten the line.
-    bulk: Any = np.quantile(y[shown], [0.002, 0.998], method="nearest") if shown.any() else []
-    panel.set_ylim(canvas.log_limits(np.append(bulk, curve[0]), np.append(y, curve)))
+    dots = y[shown & (y > 0)]
+    bulk: Any = np.quantile(dots, [0.002, 0.998], method="nearest") if len(dots) else []
+    panel.set_ylim(canvas.log_limits(np.append(bulk, curve[0]), np.append(dots, curve)))
 
     handles = _draw_edges(panel, x, y, shown, partial, levels)
-    handles += _draw_medians(panel, x[shown], y[shown], levels)
+    working = None if partial.working is None else partial.working[:, shown]
+    handles += _draw_bins(panel, x[shown], y[shown], working, levels)
     handles += _draw_fit(panel, partial, curve, levels, effects)
     [label], style = lettering([name], _LONGEST_NAME)
     if levels:
@@ -152,19 +158,31 @@ def _draw_edges(
             ax.plot(x[hit], y[hit], **mark, **style)
             mark["ms"] = 5
             handles.append(Line2D([], [], **style, **mark))
-    for edge, hit, head in ((low, shown & (y < low), "v"), (high, shown & (y > high), "^")):
-        if hit.any():
+    if (zeros := taken & (y == 0)).any():
+        mark = {"color": canvas.PALE, "ms": 7, "label": "Zeros", "gid": "zero", "clip_on": False}
+        handles[:0] = ax.plot(x[zeros], np.full(zeros.sum(), low), "|", **mark | style | {"mew": 1})
+    for edge, hit, head in ((low, (y > 0) & (y < low), "v"), (high, y > high, "^")):
+        if (hit := hit & shown).any():
             mark = {"color": canvas.GREY, "ms": 4, "clip_on": False, "gid": "beyond"}
             ax.plot(x[hit], np.full(hit.sum(), edge), head, **mark, **style)
     return handles[::-1]
 
 
-def _draw_medians(ax: Axes, x: Floats, y: Floats, levels: bool) -> list[Artist]:
+def _draw_bins(
+    ax: Axes, x: Floats, y: Floats, working: Floats | None, levels: bool
+) -> list[Artist]:
     bins, count = x, int(np.clip(len(x) // _BIN_EDGES, 1, _MOST_BINS))
     if not levels and len(x):
         bins = np.quantile(x, np.arange(1, count) / count).searchsorted(x).astype(float)
     medians = pd.DataFrame({"x": x, "y": y}).groupby(bins).median()
     label = "Their median" if levels else "Their medians, in bins of equal count"
+    if working is not None:
+        # One step of scoring from the fit. For Poisson that is the ratio of the two totals.
+        fitted, score, weight = working
+        sums = pd.DataFrame({"fitted": weight * fitted, "score": score, "weight": weight})
+        means = (sums := sums.groupby(bins).sum()).div(sums["weight"], axis=0)
+        medians["y"] = np.exp(means["fitted"]) * (1 + means["score"]).where(means["score"] > -1)
+        label = "Their level, zeros included" + ", in bins" * (not levels)
     style: dict[str, Any] = {"color": canvas.ORANGE, "ms": 5, "zorder": 5, "gid": "median"}
     return [*ax.plot(medians["x"] + 0.1 * levels, medians["y"], "D", label=label, **style)]
 
@@ -181,7 +199,8 @@ def _draw_fit(
         band: Artist = ax.vlines(x, *curve[1:], lw=1.5, label=label, gid="band", **style)
     else:
         band = ax.fill_between(x, *curve[1:], alpha=0.2, lw=0, label=label, gid="band", **style)
-    line = ax.plot(x, curve[0], "o" if levels else "-", label="Fitted median", gid="fit", **style)
+    label = "Fitted median" if partial.working is None else "Fitted level"
+    line = ax.plot(x, curve[0], "o" if levels else "-", label=label, gid="fit", **style)
     return [*line, band]
 
 
@@ -189,7 +208,8 @@ def _title(partial: Partial, shown: np.ndarray) -> str:
     removed = {None: "Node", 0: "Receiver", 1: "Sender"}[partial.end]
     lines = [f"{removed} effects and other terms removed"]
     if not partial.modelled:
-        lines.append("The fit has no term for this covariate, so its median is flat")
+        what = "median" if partial.working is None else "level"
+        lines.append(f"The fit has no term for this covariate, so its {what} is flat")
     elif np.isnan(partial.curve).any():
         lines.append("No line where ML lacks a coefficient; the posterior from fit has one")
     if not shown.all():

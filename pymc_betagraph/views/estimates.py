@@ -82,6 +82,7 @@ def plot_comparison(
         if len(rows):
             notes = forest.draw_forest(panel, rows, logged=name in canvas.LOGGED)
         meaning = (canvas.MEANINGS if name in estimate.node_rows else canvas.TAILS)[name]
+        meaning = meaning.format(scale=estimate.model.family.scale)
         panel.set_xlabel(
             "\n".join([meaning.replace(": ", ":\n", len(meaning) > 38), "; ".join(notes)]).strip()
         )
@@ -132,7 +133,8 @@ def plot_nodes(result: Result, *, prob: float = 0.95, ax: Axes | None = None) ->
     for which, name, rows in zip("xy", estimate.node_rows, (a, b), strict=True):
         ends = rows[["lower", "upper"]]
         canvas.fit_axis(panel, which, name in canvas.LOGGED, rows["estimate"], ends)
-        panel.set(**{f"{which}label": canvas.MEANINGS[name]})
+        meaning = canvas.MEANINGS[name].format(scale=estimate.model.family.scale)
+        panel.set(**{f"{which}label": meaning})
     canvas.intervals(panel, b["estimate"], a["lower"], a["upper"], **_whiskers(len(a)))
     _scatter(panel, a["estimate"], b)
     title = f"{leading_name(result)} with {percent(prob)} intervals{_errors(result)}"

@@ -12,6 +12,7 @@ from pymc_betagraph.checks.covariates import own_end
 from pymc_betagraph.checks.distributions import central, fixed_shares
 from pymc_betagraph.errors import InputError, name_some
 from pymc_betagraph.graph.covariates import Column
+from pymc_betagraph.graph.graph import edge_list
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 from pymc_betagraph.views.contrasts import Contrasts
 
@@ -20,7 +21,7 @@ _GRID, _EDGES = 200, 100
 
 
 class Partial(NamedTuple):
-    """All in log-odds, at the level of a typical pair. NaN marks what has no estimate."""
+    """All on the scale of η, at the level of a typical pair. NaN marks what has no estimate."""
 
     grid: Column
     curve: Floats  # the median's estimate, lower and upper end, by point of the grid
@@ -29,6 +30,8 @@ class Partial(NamedTuple):
     censored: Bools
     modelled: bool
     end: int | None  # the covariate's own end, if it has one, whose effects stay in
+    # For counts, whose median is often 0: by edge, the fitted value, its score and its information.
+    working: Floats | None = None
 
 
 def values_of(effects: Contrasts, name: str) -> Column:
@@ -55,18 +58,19 @@ def partial_effect(effects: Contrasts, name: str, logged: bool) -> Partial:
     """`logged` spaces the grid evenly in logs."""
     values = values_of(effects, name)
     grid, places = _grid(values, logged)
-    residuals, level, censored = _residuals(effects)
+    counted = effects.model.family.discrete
+    residuals, level, censored, scores = (_log_ratios if counted else _residuals)(effects)
     change = _terms_along(effects, name, grid)
     modelled = bool(np.ptp(change, axis=1).any())
     share = np.bincount(places[places >= 0], minlength=len(grid)) / np.sum(places >= 0)
     change = np.where(np.ptp(change, axis=1)[:, None] > 0, change - (change @ share)[:, None], 0.0)
     curve = level + effects.interval(change, _level_noise(effects))
     end = own_end(effects.graph, values)
+    along = np.where(places >= 0, np.where(np.isnan(curve[0]), level, curve[0])[places], np.nan)
     if end is not None:
-        residuals += _unexplained_effect(effects, end)
-    along = np.where(np.isnan(curve[0]), level, curve[0])
-    adjusted = np.where(places >= 0, residuals + along[places], np.nan)
-    return Partial(grid, curve, places, adjusted, censored, modelled, end)
+        along += _unexplained_effect(effects, end)
+    working = None if scores is None else np.vstack([along, scores])
+    return Partial(grid, curve, places, residuals + along, censored, modelled, end, working)
 
 
 def _grid(values: Column, logged: bool) -> tuple[Column, Ints]:
@@ -102,7 +106,7 @@ def _terms_along(effects: Contrasts, name: str, grid: Column) -> Floats:
     return terms
 
 
-def _residuals(effects: Contrasts) -> tuple[Floats, float, Bools]:
+def _residuals(effects: Contrasts) -> tuple[Floats, float, Bools, None]:
     """Each edge's response less its fitted median, the mean of those, and what is censored."""
     family, seen = effects.model.family, effects.model.seen("plot_effect")
     marginal, response = central(effects.fit), seen.response
@@ -110,7 +114,18 @@ def _residuals(effects: Contrasts) -> tuple[Floats, float, Bools]:
     if seen.censored.any():
         z = marginal.residuals(seen, fixed_shares(len(response)))
         response = np.where(seen.censored, family.response(marginal.at_residual(z)[0]), response)
-    return response - medians, float(np.nanmean(medians)), seen.censored
+    return response - medians, float(np.nanmean(medians)), seen.censored, None
+
+
+def _log_ratios(effects: Contrasts) -> tuple[Floats, float, Bools, Floats]:
+    """The same about η, with -inf for a zero, and then each edge's score and information for η."""
+    seen, marginal = effects.model.seen("plot_effect"), central(effects.fit)
+    eta, logs = marginal.predictor[0], np.log([marginal.a[0], marginal.b[0]])
+    terms = effects.model.family.derivatives(seen, eta, logs, np.zeros(2, bool))
+    with np.errstate(divide="ignore"):
+        ratios = np.log(edge_list(effects.graph, "plot_effect").weights) - eta
+    scores = np.array([terms.slope, np.maximum(terms.weight, 0.0)])
+    return ratios, float(np.nansum(scores[1] * eta) / np.nansum(scores[1])), seen.censored, scores
 
 
 def _node_effects(effects: Contrasts, end: int) -> Floats:

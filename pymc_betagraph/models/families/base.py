@@ -229,6 +229,8 @@ class Family(ABC):
     pilot: ClassVar[str | None] = None
     # The slopes' default priors take the response to have at least this standard deviation.
     least_spread: ClassVar[float] = 0.0
+    # The widths of the default priors on the spread of ln a, and of ln b, over the nodes.
+    shape_scales: ClassVar[tuple[float, float]] = (0.5, 0.5)
 
     def __init_subclass__(cls) -> None:
         if "name" in vars(cls):

@@ -13,8 +13,6 @@ from pymc_betagraph.models.priors.prior import Prior, half_normal, normal
 if TYPE_CHECKING:
     from pymc_betagraph.models.builder import Builder
 
-_SCALE = 0.5
-
 
 class Pooled(Shapes):
     """ln a and ln b are each normal over the nodes. `mu` holds their two means."""
@@ -27,7 +25,8 @@ class Pooled(Shapes):
 
     def default_priors(self, builder: Builder) -> dict[str, Prior]:
         centres = {f"{name}_centre": normal(*LOG_SHAPE) for name in "ab"}
-        return centres | {f"{name}_scale": half_normal(_SCALE) for name in "ab"}
+        scales = zip("ab", builder.model.family.shape_scales, strict=True)
+        return centres | {f"{name}_scale": half_normal(scale) for name, scale in scales}
 
     def build(self, builder: Builder) -> Values:
         import pymc as pm

@@ -40,6 +40,9 @@ class BetaNegativeBinomial(Family):
     shape_axes = ((1, 0), (-1, 1))
     # Where nearly all counts are zero, their logs vary far less than η does.
     least_spread = 1.0
+    # A small and a large a give the same variance. If the senders' a could differ widely, each
+    # would have two modes of its own, which NUTS does not cross.
+    shape_scales = (0.1, 0.5)
 
     def reading_options(self, options: Mapping[str, Any]) -> dict[str, Any]:
         return {"boundary": "keep", **options}

@@ -17,7 +17,7 @@ if TYPE_CHECKING:
     from pymc_betagraph.ml.estimate import Estimate
 
 _SWEEPS = 8
-_FIRST_SPREAD, _SPREADS = 0.4, (0.2, 1.5)
+_WIDEST = 1.5
 # The search for the typical shapes starts no further out than this ln a and this ln(b / a).
 _FURTHEST = 15.0, 5.0
 _TINY = 1e-12
@@ -40,14 +40,15 @@ def rough_sides(ml: Estimate) -> list[Side]:
     ends, y, eta = (edges.rows[used], edges.cols[used]), y[used], eta[used]
 
     effects, sides = [point["sender"][0], point["receiver"][0]], []
-    for x, mean in zip(effects, _typical_logs(y, eta, ml), strict=True):
+    scales = model.family.shape_scales
+    for x, mean, scale in zip(effects, _typical_logs(y, eta, ml), scales, strict=True):
         nothing = Evidence(np.zeros(len(x)), np.zeros(len(x)))
-        sides.append(Side(nothing, nothing, mean, _FIRST_SPREAD))
+        sides.append(Side(nothing, nothing, mean, scale))
     for _ in range(_SWEEPS):
         for k in (0, 1):
             logs = (side.logs[nodes] for side, nodes in zip(sides, ends, strict=True))
             terms = count_derivatives(y, eta, *logs)
-            sides[k] = _scored(sides[k], k, ends[k], effects[k], terms)
+            sides[k] = _scored(sides[k], k, ends[k], effects[k], terms, scales[k])
             step = np.clip(sides[k].effects.shrunk(0.0, 2 * priors[k]) - effects[k], -1, 1)
             effects[k], eta = effects[k] + step, eta + step[ends[k]]
     return sides
@@ -69,8 +70,10 @@ def _typical_logs(y: Floats, eta: Floats, ml: Estimate) -> Floats:
     return minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-7).x
 
 
-def _scored(side: Side, k: int, nodes: Ints, effects: Floats, terms: Derivatives) -> Side:
-    """The side after one step of scoring. Its shapes are the `k`th of the two."""
+def _scored(
+    side: Side, k: int, nodes: Ints, effects: Floats, terms: Derivatives, scale: float
+) -> Side:
+    """The side after one step of scoring. Its shapes are the `k`th, and `scale` their prior's."""
     logs, score = side.logs, terms.scores[k]
     parts = 1.0 + 0 * score, terms.slope, terms.weight, score, score**2, terms.cross[k]
     count, slope, on_eta, score, squares, cross = (np.bincount(nodes, x, len(logs)) for x in parts)
@@ -86,8 +89,8 @@ def _scored(side: Side, k: int, nodes: Ints, effects: Floats, terms: Derivatives
     weights = on_log / (1 + on_log * side.spread**2)
     pull = weights @ (shapes.estimate - side.mean) + (LOG_SHAPE[0] - side.mean) / LOG_SHAPE[1] ** 2
     mean = side.mean + float(np.clip(pull / (weights.sum() + LOG_SHAPE[1] ** -2), -0.5, 0.5))
-    ratio = np.sum((weights * (shapes.estimate - mean)) ** 2) / max(weights.sum(), _TINY)
-    spread = float(np.clip(side.spread * np.sqrt(ratio), *_SPREADS))
+    ratio = np.sum((weights * (shapes.estimate - mean)) ** 2) / (weights.sum() + scale**-2)
+    spread = float(np.clip(side.spread * np.sqrt(ratio), scale / 2, _WIDEST))
     moved = shapes.shrunk(mean, spread) - logs
     step = np.clip((slope - cross * moved) / np.maximum(on_eta, _TINY), -2, 2)
     return Side(Evidence(effects + step, on_eta), shapes, mean, spread)
