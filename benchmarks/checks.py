@@ -25,8 +25,12 @@ def rejections(results, covariate=None):
     rows = []
     for seed, result in enumerate(results):
         table = bg.check_fit(result, covariate=covariate, draws=DRAWS, random_seed=seed)
-        misfit = table.attrs["verdict"].startswith("The model does not fit")
-        rows.append({**(table["p_value"] <= 0.05), "verdict": misfit})
+        said = table.attrs["verdict"]
+        verdicts = {
+            "verdict on totals": "fit the totals" in said or "totals are off" in said,
+            "verdict": said.startswith("The model does not fit:"),
+        }
+        rows.append({**(table["p_value"] <= 0.05), **verdicts})
     return pd.DataFrame(rows).astype(float).mean()
 
 

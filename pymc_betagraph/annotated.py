@@ -29,3 +29,19 @@ class AnnotatedTable(pd.DataFrame, metaclass=_AnyFrame):
     def _sentences(self) -> list[str]:
         verdict = [self.attrs["verdict"]] if "verdict" in self.attrs else []
         return [*self.attrs.get("notes", ()), *verdict, *self.attrs.get("advice", ())]
+
+
+class MixedTable(AnnotatedTable):
+    """Its rows have different units, so one large number must not put all in powers of ten."""
+
+    def __repr__(self) -> str:
+        with pd.option_context("display.float_format", _plain):
+            return super().__repr__()
+
+    def _repr_html_(self) -> str | None:
+        with pd.option_context("display.float_format", _plain):
+            return super()._repr_html_()
+
+
+def _plain(value: float) -> str:
+    return format(value, ".0f" if abs(value) >= 1000 else "f" if abs(value) >= 1e-4 else ".3g")

@@ -8,8 +8,10 @@ from keyword import iskeyword
 import numpy as np
 
 from pymc_betagraph.checks.periods import period_advice
+from pymc_betagraph.checks.totals import NAMES as TOTALS
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.reverse import reverse_edges
+from pymc_betagraph.graph.units import left_out
 from pymc_betagraph.models.spec import Model
 from pymc_betagraph.models.terms.latent import Latent, most_dimensions
 from pymc_betagraph.numerics.jit import Floats
@@ -44,9 +46,19 @@ class Advisor:
         # One missing covariate trips most other checks too, so those wait until it is in.
         if len(bent) == len(missed):
             lines += [*_for_curves(bent), *self._for_the_rest(rest)]
-        if failed and not lines:
+        if set(failed) - set(TOTALS) and not lines:
             lines.append("Look for what the largest residuals of edge_table have in common.")
-        return lines
+        return [*lines, *self._for_totals(set(failed) & set(TOTALS))]
+
+    def _for_totals(self, failed: set[str]) -> Iterator[str]:
+        instead = ' in place of boundary="censor"' * any(self.graph.limits)
+        if "zeros" in failed and not self.model.family.discrete and left_out(self.graph).whole:
+            yield f'For whole numbers with zeros, try family="counts" (--family counts){instead}.'
+        if failed:
+            yield (
+                'Do not rely on sums from this fit. fit_ml with family="poisson" (--family poisson '
+                f"--ml-only){instead} gives means that add up to each node's observed totals."
+            )
 
     def _for_covariates(self, missed: dict[str | None, Floats]) -> Iterator[str]:
         if missed and self.own:

@@ -9,11 +9,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from pymc_betagraph.annotated import AnnotatedTable
+from pymc_betagraph.annotated import MixedTable
 from pymc_betagraph.checks.advice import Advisor
 from pymc_betagraph.checks.covariates import edge_covariates
 from pymc_betagraph.checks.patterns import Patterns
 from pymc_betagraph.checks.replicates import bootstrap, posterior_predictive
+from pymc_betagraph.checks.totals import Totals, as_rows
 from pymc_betagraph.checks.verdict import failures, verdict
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import edge_list
@@ -33,7 +34,7 @@ def check_fit(
     prob: float = 0.95,
     random_seed: Any = None,
 ) -> pd.DataFrame:
-    """Compare patterns in the quantile residuals with those of graphs drawn from the fit.
+    """Compare the residuals' patterns and the table's totals with graphs drawn from the fit.
 
     A full fit gets a posterior predictive check, and an ML result a parametric bootstrap that
     refits each graph. The graphs are drawn with the model's offset and reciprocity, if it has any.
@@ -56,9 +57,10 @@ def check_fit(
     -------
     pandas.DataFrame
         A row per statistic, with its `observed` value, the interval from `lower` to `upper` that
-        the model predicts, and a two-sided `p_value`. ``attrs["verdict"]`` says in one sentence
-        what is wrong, ``attrs["advice"]`` lists the options to try next, and ``attrs["notes"]``
-        what was left out. ``attrs["prob"]`` and ``attrs["draws"]`` record the settings.
+        the model predicts, and a `p_value`, which is two-sided except for `outflows` and
+        `inflows`. ``attrs["verdict"]`` says what is wrong, ``attrs["advice"]`` lists the options
+        to try next, and ``attrs["notes"]`` what was left out. ``attrs["prob"]`` and
+        ``attrs["draws"]`` record the settings.
 
     Raises
     ------
@@ -84,12 +86,16 @@ def check_fit(
     known = fit.typical(1).marginal(edges).known & ~fit.unanswerable(edges)
     if missing := np.count_nonzero(~known):
         notes.append(f"Left out {missing:,} edge(s) with an end or a term that has no ML estimate.")
-    data, drawn = (posterior_predictive if fit.sampled else bootstrap)(fit, patterns, draws, rng)
+    totals, replicate = Totals(fit, known, rng), posterior_predictive if fit.sampled else bootstrap
+    data, drawn = replicate(fit, patterns, totals, draws, rng)
     excess = _usable(data - drawn, prob, notes)
-    table = _tabulate(data[excess.columns].mean(), excess, prob)
+    rows, findings = _tabulate(data[excess.columns].mean(), excess, prob), totals.findings(prob)
+    table = MixedTable(pd.concat([rows, as_rows(findings)]))
+    off = {x.name: x.meaning for x in findings if x.fails(prob, len(table))}
+    failed = [*failures(excess, rows["p_value"], prob), *off]
     table.attrs = {
-        "verdict": verdict(excess, table["p_value"], prob, fit.model.covariates),
-        "advice": Advisor(fit).advice(failures(excess, table["p_value"], prob), covariates),
+        "verdict": verdict(excess, table["p_value"], prob, fit.model.covariates, off),
+        "advice": Advisor(fit).advice(failed, covariates),
         "notes": notes,
         "prob": prob,
         "draws": len(excess),
@@ -148,4 +154,4 @@ def _tabulate(observed: pd.Series, excess: pd.DataFrame, prob: float) -> pd.Data
         "upper": observed - excess.quantile(0.5 - prob / 2, interpolation="lower"),
         "p_value": np.minimum(2 * (rarer + 1) / (excess.count() + 1), 1.0),
     }
-    return AnnotatedTable(pd.DataFrame(columns).rename_axis("statistic"))
+    return pd.DataFrame(columns).rename_axis("statistic")

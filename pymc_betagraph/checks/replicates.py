@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from pymc_betagraph.checks.patterns import Patterns
+from pymc_betagraph.checks.totals import Totals
 from pymc_betagraph.ml.estimate import Estimate
 from pymc_betagraph.models.draws import Joint
 from pymc_betagraph.models.families.base import Marginal, Seen
@@ -21,7 +22,7 @@ _DOING = "Checking the fit"
 
 
 def posterior_predictive(
-    fit: Fitted, patterns: Patterns, draws: int, rng: np.random.Generator
+    fit: Fitted, patterns: Patterns, totals: Totals, draws: int, rng: np.random.Generator
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The data's statistics and a drawn graph's, at each posterior draw. Too few are reused."""
     edges, seen = fit.model.edges("check_fit"), fit.model.seen("check_fit")
@@ -34,12 +35,13 @@ def posterior_predictive(
             data += map(patterns.measure, _randomised(joint.marginal, seen, rng))
             # At the parameters that it was drawn from, a graph's residuals are exactly these.
             drawn += map(patterns.measure, joint.random_residuals(rng))
+            totals.add_drawn(joint)
             report(len(data))
     return pd.DataFrame(data), pd.DataFrame(drawn)
 
 
 def bootstrap(
-    fit: Fitted, patterns: Patterns, draws: int, rng: np.random.Generator
+    fit: Fitted, patterns: Patterns, totals: Totals, draws: int, rng: np.random.Generator
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
     """The data's statistics, and those of graphs drawn from the estimate, each at its own maximum.
 
@@ -55,10 +57,11 @@ def bootstrap(
     second: list[dict[str, float]] = []
     second_draws = _SECOND_DRAWS if _drift(estimate) > _NOTABLE_DRIFT else 0
     for _ in track(range(draws), _DOING):
-        refit, residuals = _redraw(estimate, joint, rng)
+        values, refit, residuals = _redraw(estimate, joint, rng)
+        totals.add_refitted(values, refit)
         first.append(patterns.measure(residuals))
         if len(second) < second_draws and refit.marginal.known.any():
-            second.append(patterns.measure(_redraw(estimate, refit, rng)[1]))
+            second.append(patterns.measure(_redraw(estimate, refit, rng)[2]))
     drawn = pd.DataFrame(first)
     if second:
         drawn -= (pd.DataFrame(second).mean() - drawn.mean()).fillna(0.0)
@@ -72,17 +75,20 @@ def _drift(estimate: Estimate) -> float:
     return float((1 / degrees).sum() / np.sqrt(degrees.sum() / 2))
 
 
-def _redraw(estimate: Estimate, joint: Joint, rng: np.random.Generator) -> tuple[Joint, Floats]:
+def _redraw(
+    estimate: Estimate, joint: Joint, rng: np.random.Generator
+) -> tuple[Floats, Joint, Floats]:
     """Draw a graph on the data's pairs, censor it like the data, and refit it.
 
-    The refit's residuals are NaN where it or `joint` has no estimate.
+    It returns the graph's values, the refit, and the refit's residuals. Those are NaN where it or
+    `joint` has no estimate.
     """
     used = joint.marginal.known
     values = joint._replace(marginal=joint.marginal.filled()).random(rng)[0]
     seen = estimate.model.family.recorded(values, estimate.graph)
     refit = estimate.refit(seen, used, _TOL)
     refit = refit._replace(marginal=refit.marginal.blanked(~used))
-    return refit, _randomised(refit.marginal, seen, rng)[0]
+    return values, refit, _randomised(refit.marginal, seen, rng)[0]
 
 
 def _randomised(marginal: Marginal, seen: Seen, rng: np.random.Generator) -> Floats:

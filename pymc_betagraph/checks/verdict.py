@@ -1,8 +1,8 @@
-"""One sentence on what the checks found, allowing for how many there are."""
+"""A sentence or two on what the checks found, allowing for how many there are."""
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Collection, Mapping
 
 import numpy as np
 import pandas as pd
@@ -53,21 +53,35 @@ def failures(excess: pd.DataFrame, p_values: pd.Series, prob: float) -> list[str
 
 
 def verdict(
-    excess: pd.DataFrame, p_values: pd.Series, prob: float, modelled: Collection[str] = ()
+    excess: pd.DataFrame,
+    p_values: pd.Series,
+    prob: float,
+    modelled: Collection[str] = (),
+    totals: Mapping[str, str] | None = None,
 ) -> str:
-    """Say what is wrong. `modelled` are the covariates that the model uses."""
-    failed, alone = failures(excess, p_values, prob), p_values.to_numpy() <= 1 - prob
+    """Say what is wrong. `modelled` are the covariates that the model uses.
+
+    `p_values` may go on past the columns of `excess`. `totals` has the meanings of the checks of
+    totals that failed.
+    """
+    failed = failures(excess, p_values[excess.columns], prob)
+    alone, sums = p_values.to_numpy() <= 1 - prob, _join(list((totals or {}).values()))
+    if sums and not failed:
+        return f"The model does not fit the totals: {sums}."
     if not failed:
         found = (
             f"The {len(alone)} checks together find no misfit at the {100 * (1 - prob):g}% level"
         )
         if not alone.any():
             return f"{found}."
-        return f"{found}: among so many, {_join(list(excess.columns[alone]))} can be off by chance."
+        return f"{found}: among so many, {_join(list(p_values.index[alone]))} can be off by chance."
     named = [_meaning(name, excess[name].median() > 0, modelled) for name in failed[:_MOST_NAMED]]
     rest = failed[_MOST_NAMED:]
     also = f"; it also fails on {_join(rest)}" if rest else ""
-    return f"The model does not fit: {_join(named)}{also}."
+    return (
+        f"The model does not fit: {_join(named)}{also}."
+        + f" Its totals are off: {sums}." * bool(sums)
+    )
 
 
 def _meaning(name: str, high: bool, modelled: Collection[str]) -> str:

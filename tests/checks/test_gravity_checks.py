@@ -85,7 +85,8 @@ def test_influence_agrees_with_refitting(row, b):
 def test_fitted_reciprocity_is_flagged_no_more_than_the_rest():
     rates = study.gravity_rejections(12, 20, rho=0.6, reciprocity=True)
     assert rates["reciprocity"] <= 0.05
-    assert rates.mean() <= 0.08, rates
+    # The checks of totals are conservative, and would hide a fault of the others in the mean.
+    assert rates.drop(["outflows", "inflows", "total", "verdict on totals"]).mean() <= 0.08, rates
     assert study.gravity_rejections(12, 4, rho=0.6)["reciprocity"] == 1
 
 

@@ -13,6 +13,7 @@ from tests.helpers import REGIMES, parameters, random_mask, real_graph, simulate
 
 BETWEEN_NODES = ["reciprocity", "cyclic_triads", "transitive_triads"]
 ALWAYS = ["low_rank", "row_spread", "column_spread", "tail_weight"]
+TOTALS = ["outflows", "inflows", "total"]
 
 
 def check(result, **options):
@@ -21,8 +22,10 @@ def check(result, **options):
 
 def test_each_check_rejects_at_most_a_tenth_of_model_graphs():
     rates = sum(study.false_alarms(regime, 12, 50) for regime in REGIMES) / len(REGIMES)
-    assert len(rates) == 9
-    assert rates.between(0.01, 0.10).all(), rates
+    assert len(rates) == 13
+    conservative = [*TOTALS, "verdict on totals"]
+    assert rates.drop(conservative).between(0.01, 0.10).all(), rates
+    assert (rates[conservative] <= 0.05).all(), rates
 
 
 def test_a_reciprocity_of_three_tenths_is_found():
@@ -63,7 +66,7 @@ def test_the_us_state_table_is_flagged():
 @pytest.mark.parametrize("name", ["austria_ml", "austria_fit"])
 def test_austrian_flows_fall_with_distance(name, request):
     table = bg.check_fit(request.getfixturevalue(name), prob=0.9, random_seed=1)
-    assert list(table.index) == [*BETWEEN_NODES, *ALWAYS, "covariate_distance"]
+    assert list(table.index) == [*BETWEEN_NODES, *ALWAYS, "covariate_distance", *TOTALS]
     assert list(table.columns) == ["observed", "lower", "upper", "p_value"]
     assert (table.attrs["prob"], table.attrs["draws"]) == (0.9, 500)
     assert "flows fall with distance" in table.attrs["verdict"]
@@ -105,7 +108,7 @@ def test_a_seed_fixes_the_table_and_a_bias_correction_leaves_it(austria_ml):
 def test_a_bipartite_graph_has_no_checks_between_nodes():
     weights = bg.simulate(np.full(12, 0.5), np.geomspace(1e3, 1e8, 9), random_seed=0)
     table = check(bg.fit_ml(weights, bipartite=True))
-    assert list(table.index) == ALWAYS
+    assert list(table.index) == [*ALWAYS, *TOTALS]
     assert "no misfit" in table.attrs["verdict"]
 
 
@@ -139,7 +142,7 @@ def test_edges_without_an_estimate_are_left_out_with_a_note(partial_ml):
 def test_undefined_statistics_are_left_out_with_a_note():
     ml = bg.fit_ml(simulated(edges=np.triu(np.ones((12, 12), dtype=bool), 1))[2])
     table = check(ml, covariate=np.ones((12, 12)))
-    assert list(table.index) == ["transitive_triads", *ALWAYS]
+    assert list(table.index) == ["transitive_triads", *ALWAYS, *TOTALS]
     assert "Left out reciprocity, cyclic_triads, covariate" in table.attrs["notes"][0]
 
 
