@@ -13,7 +13,7 @@ nav:
   - Preparing data: data.md
   - Distance and other covariates: gravity.md
   - Priors: priors.md
-  - Predicting flows: predict.md
+  - Predictions and scenarios: predict.md
   - Your own PyMC model: own-model.md
   - Reading the comparison: comparison.md
   - Checking a fit: checks.md

@@ -45,6 +45,7 @@ if TYPE_CHECKING:
     from pymc_betagraph.views.forecast import plot_forecast
     from pymc_betagraph.views.positions import plot_positions
     from pymc_betagraph.views.report import write_report
+    from pymc_betagraph.views.scenario import plot_scenario
     from pymc_betagraph.views.solver import plot_convergence
 
 __version__ = "0.1.0"
@@ -89,6 +90,7 @@ __all__ = [
     "plot_qq",
     "plot_recovery",
     "plot_residuals",
+    "plot_scenario",
     "predict",
     "predict_draws",
     "read_graph",
@@ -130,6 +132,7 @@ _MODULES = {
     "views.forecast": ("plot_forecast",),
     "views.positions": ("plot_positions",),
     "views.report": ("write_report",),
+    "views.scenario": ("plot_scenario",),
     "views.solver": ("plot_convergence",),
 }
 

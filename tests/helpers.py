@@ -1,5 +1,6 @@
 """Data that many tests share."""
 
+import tracemalloc
 from pathlib import Path
 
 import numpy as np
@@ -91,3 +92,13 @@ def assert_clean(result):
     assert not result.idata["sample_stats"]["diverging"].any()
     assert (table["r_hat"] <= 1.01).all()
     assert (table["ess_bulk"] >= 400).all()
+
+
+def peak_memory(function, *arguments, **options):
+    """The most bytes that a call holds at once."""
+    tracemalloc.start()
+    try:
+        function(*arguments, **options)
+        return tracemalloc.get_traced_memory()[1]
+    finally:
+        tracemalloc.stop()

@@ -13,7 +13,7 @@ import pandas as pd
 
 from pymc_betagraph.errors import BetaGraphWarning, name_some
 from pymc_betagraph.numerics.jit import is_first_run, when_compiling
-from pymc_betagraph.output import printable, say, until_the_reader_leaves, whole_file
+from pymc_betagraph.output import say, until_the_reader_leaves, whole_file
 from pymc_betagraph.progress import showing
 from pymc_betagraph.views import tables
 
@@ -37,7 +37,7 @@ class Voice:
         """Print a table, in UTF-8 unless it goes to a terminal."""
         terminal = sys.stdout.isatty()
         if format == "csv" and terminal:
-            table = table.rename(index=printable)
+            table = table.rename(index=tables.label_text)
         if isinstance(sys.stdout, TextIOWrapper):
             portable = {} if terminal else {"encoding": "utf-8", "newline": ""}
             sys.stdout.reconfigure(errors="backslashreplace", **portable)  # type: ignore[arg-type]

@@ -7,10 +7,8 @@ from cyclopts import Parameter
 
 import pymc_betagraph as bg
 from pymc_betagraph.cli.app import Format, Switch, app, check_seed
+from pymc_betagraph.cli.destination import check_out, deliver
 from pymc_betagraph.errors import InputError
-from pymc_betagraph.output import writable_file
-
-_BY_SUFFIX = {".json": "json", ".txt": "table"}
 
 
 @app.command(sort_key=2)
@@ -20,6 +18,7 @@ def predict(
     *,
     pairs: str | None = None,
     every: Annotated[Switch, Parameter(name="--all")] = False,
+    by: str | None = None,
     prob: float = 0.95,
     format: Format | None = None,
     out: Path | None = None,
@@ -38,6 +37,8 @@ def predict(
         weights, if it has any, are scored.
     every
         Predict all pairs, with or without a weight.
+    by
+        Add up the pairs by sender, receiver, net (inflow less outflow), total, or a column.
     prob
         The level of the intervals.
     format
@@ -54,25 +55,13 @@ def predict(
     if pairs is not None and every:
         raise InputError("--pairs and --all both choose the pairs. Leave one of them out.")
     check_seed(seed)
-    if out is not None:
-        _check_out(out, [fit, *([Path(pairs)] if pairs else [])])
-    chosen: Any = Path(pairs) if pairs == "all" else "all" if every else pairs
+    check_out(out, fit, pairs)
+    chosen: Any = Path(pairs) if pairs in ("all", "missing") else "all" if every else pairs
 
     from pymc_betagraph.cli.console import speaking
 
     with speaking(progress) as voice:
-        table = bg.predict(bg.load(fit), pairs=chosen, prob=prob, draws=draws, random_seed=seed)
-        if out is None:
-            voice.print(table, format or "table")
-        else:
-            voice.write(table, format or _BY_SUFFIX.get(out.suffix.lower(), "csv"), out)
-            voice.say(f"Wrote {len(table):,} predictions to {str(out)!r}.")
-        voice.say(*table.attrs["notes"])
-
-
-def _check_out(out: Path, inputs: list[Path]) -> None:
-    """Fail before the work, not after it."""
-    if writable_file(out) in [path.expanduser().resolve() for path in inputs]:
-        raise InputError(f"--out would replace the input {str(out)!r}. Choose another name.")
-    if out.suffix.lower() in (".nc", ".parquet", ".xls", ".xlsx", ".ods", ".gz", ".zip"):
-        raise InputError(f"--out writes text, not {out.suffix}. End the name in .csv or .json.")
+        table = bg.predict(
+            bg.load(fit), pairs=chosen, by=by, prob=prob, draws=draws, random_seed=seed
+        )
+        deliver(voice, table, format, out, "predictions")

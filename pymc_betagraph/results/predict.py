@@ -67,7 +67,8 @@ def predict(
         `period` comes first in the index. ``attrs["notes"]`` says how to read the table.
 
         - `median`, `lower`, `upper`: of the predictive distribution.
-        - `p_zero`: with censoring, the probability of a value under the limit.
+        - `p_zero`: the probability of a count of zero, or of a value under a censoring limit.
+        - `mean`: of a count, where it is well determined.
         - `log_density`: if `pairs` has the weight column, of that value. For a censored value it
           is the log-probability of being censored.
         - `pooled`: True if an end has no edge on that side, and is drawn like the other nodes.

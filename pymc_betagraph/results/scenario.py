@@ -123,7 +123,8 @@ def scenario(
     index = edges.index(graph) if groups is None else groups.labels
     table = AnnotatedTable({"observed": before, **columns, "change": change}, index)
     notes = [*_notes(fit, request, by, len(edited.differ)), *gaps.notes(fit, differing)]
-    table.attrs = {"prob": prob, "draws": count, "notes": [*notes, *_kept_notes(keep, gap)]}
+    notes += _kept_notes(keep, gap)
+    table.attrs = {"prob": prob, "draws": count, "by": by, "keep": keep, "notes": notes}
     return table
 
 
@@ -166,7 +167,8 @@ class _Tables(NamedTuple):
                 unbalanced = self._unbalanced(slice(None), first, first + step)
                 flows = self._scaled(unbalanced, factors, first)
                 same = np.abs(flows - self.start[at]) <= 2 * TOLERANCE * self.start[at]
-                flows = np.where(same, self.start[at], flows)
+                gone = (unbalanced == _TRACE * self.start[at]) & (flows < 100 * unbalanced)
+                flows = np.select([same, gone], [self.start[at], 0.0], flows)
             else:
                 flows = self.changes.flows(edges=slice(first, first + step))
             for name, values in intervals(flows, prob).items():

@@ -89,12 +89,17 @@ def choose_draws(draws: int | None, work: int) -> int:
 
 def room_for(draws: int, width: int) -> Floats:
     """An empty array of this shape, or an error if it would fill the memory."""
+    check_room(draws, width)
+    return np.empty((draws, width))
+
+
+def check_room(draws: int, width: int) -> None:
+    """Refuse to keep more draws than the memory is likely to hold."""
     if draws * width > _MOST_KEPT:
         raise InputError(
             f"{draws:,} draws of {width:,} values would take {8e-9 * draws * width:,.1f} GB. Ask "
             "for fewer draws= (--draws), for fewer pairs, or for larger sums with by= (--by)."
         )
-    return np.empty((draws, width))
 
 
 def intervals(draws: Floats, prob: float) -> dict[str, Floats]:

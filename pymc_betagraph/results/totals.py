@@ -17,7 +17,13 @@ from pymc_betagraph.progress import showing
 from pymc_betagraph.results.groups import groups_of
 from pymc_betagraph.results.protocol import Fitted, Result, fitted
 from pymc_betagraph.results.requests import Request, request_for
-from pymc_betagraph.results.simulation import Simulation, check_draws, choose_draws, intervals
+from pymc_betagraph.results.simulation import (
+    Simulation,
+    check_draws,
+    check_room,
+    choose_draws,
+    intervals,
+)
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -69,6 +75,7 @@ def predict_draws(
     fit = fitted(result, "predict_draws")
     fit.model.family.require_distribution("predict_draws")
     count, request = check_draws(draws), request_for(fit.graph, pairs)
+    check_room(count, len(request.rows))
     simulation = Simulation.of(fit, request, count, np.random.default_rng(random_seed))
     with showing(progressbar):
         flows = simulation.collect()

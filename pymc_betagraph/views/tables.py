@@ -9,6 +9,7 @@ import re
 import pandas as pd
 from rich.cells import cell_len
 
+from pymc_betagraph.graph.period_labels import period_text
 from pymc_betagraph.output import printable
 
 # With few edges the posterior mean is mostly noise, so people get the median first.
@@ -18,17 +19,28 @@ _FIXED |= dict.fromkeys(("elpd", "se", "elpd_diff", "dse", "p"), ".1f") | {"weig
 _FORMULA = re.compile(r"(?![+-]?\d+(\.\d+)?\Z)(\s*[=+\-@]|[\t\r])")
 
 
+def label_text(label: object) -> str:
+    """A label for a terminal. One that is not text is a period, or the value of a column."""
+    return printable(label if isinstance(label, str) else period_text(label))
+
+
 def formula_like(table: pd.DataFrame) -> list[str]:
     """The labels, at any level of the index, that a spreadsheet would run as a formula."""
     levels = (table.index.unique(level) for level in range(table.index.nlevels))
-    return list(dict.fromkeys(x for labels in levels for x in labels if _FORMULA.match(x)))
+    texts = (x for labels in (table.index.names, *levels) for x in labels if isinstance(x, str))
+    return list(dict.fromkeys(filter(_FORMULA.match, texts)))
 
 
 def as_csv(table: pd.DataFrame) -> str:
     """Every column at full precision. An apostrophe keeps a formula-like label text."""
     guarded = {label: f"'{label}" for label in formula_like(table)}
     # With this line end the writer quotes a label that holds either of its characters.
-    return _with_errors(table).rename(index=guarded).to_csv(lineterminator="\r\n")
+    return (
+        _with_errors(table)
+        .rename(index=guarded)
+        .rename_axis(index=guarded)
+        .to_csv(lineterminator="\r\n")
+    )
 
 
 def as_json(table: pd.DataFrame) -> str:
@@ -49,7 +61,7 @@ def as_text(table: pd.DataFrame) -> str:
     if "errors" in table.attrs:
         headers["ml_se"] = f"{table.attrs['errors']} ml_se"
     columns = [
-        _aligned([name, *map(printable, table.index.get_level_values(name))], left=True)
+        _aligned([*map(label_text, [name, *table.index.get_level_values(name)])], left=True)
         for name in table.index.names
     ]
     for name in names:
@@ -74,6 +86,8 @@ def _with_errors(table: pd.DataFrame) -> pd.DataFrame:
 
 
 def _for_json(value: object) -> object:
+    if isinstance(value, pd.Timestamp):
+        return period_text(value)
     if not isinstance(value, float) or math.isfinite(value):
         return value
     return None if math.isnan(value) else json.dumps(value)

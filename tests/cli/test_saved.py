@@ -49,9 +49,44 @@ def test_predict_reads_pairs_and_writes_the_format_of_the_suffix(run, tmp_path):
     assert far["median"] / near["median"] == pytest.approx(2**slope, rel=0.05)
 
 
+def test_predict_adds_up_by_a_column_of_numbers(run, tmp_path):
+    (tmp_path / "new.csv").write_text("sender,receiver,=zone\nTyrol,Styria,7\nStyria,Tyrol,7\n")
+    arguments = "predict", "ml.nc", "--pairs", "new.csv", "--by", "=zone", "--draws", "50"
+    assert run(*arguments)[1].splitlines()[1].split()[0] == "7"
+    assert run(*arguments, "--format", "csv")[1].startswith("'=zone,median,lower,upper,observed")
+    assert json.loads(run(*arguments, "--format", "json")[1])[0]["=zone"] == 7
+
+
+def test_scenario_writes_its_table_and_its_picture(run, tmp_path):
+    (tmp_path / "new.csv").write_text("sender,receiver,km\nTyrol,Styria,100\n")
+    options = "--by receiver --keep sender --seed 1 --draws 50 --out out.json --plot out.png"
+    status, out, err = run("scenario", "ml.nc", "--pairs", "new.csv", *options.split())
+    wanted = bg.scenario(
+        bg.load("ml.nc"), pairs="new.csv", by="receiver", keep="sender", draws=50, random_seed=1
+    )
+    assert (status, out) == (0, "")
+    assert json.loads((tmp_path / "out.json").read_text()) == wanted.reset_index().to_dict(
+        "records"
+    )
+    assert (tmp_path / "out.png").read_bytes().startswith(b"\x89PNG")
+    assert "outflow is kept" in err
+
+
+@pytest.mark.parametrize("format", ["table", "csv", "json"])
+def test_a_panels_dates_are_printed_as_dates(run, format):
+    table = bg.load_example("trade").to_pandas()
+    table["period"] = table["period"].astype(str) + "-07-01"
+    bg.fit_ml(table, period="period", weight="weight", family="poisson").save("panel.nc")
+    status, out, _ = run("predict", "panel.nc", "--all", "--by", "total", "--format", format)
+    assert (status, out.count("-07-01"), out.count("00:00")) == (0, 8, 0)
+
+
 @pytest.mark.parametrize(
     ("arguments", "message"),
     [
+        (["scenario", "ml.nc"], "--pairs"),
+        (["scenario", "ml.nc", "--pairs", "x.csv", "--plot", "x.jpg"], "writes a PNG"),
+        (["scenario", "ml.nc", "--pairs", "x.csv", "--out", "x.csv"], "replace the input"),
         (["predict"], "betagraph predict --help"),
         (["predict", "fit.nc"], "That folder has 'ml.nc'"),
         (["predict", "ml.nc", "--all", "--pairs", "x.csv"], "Leave one"),
