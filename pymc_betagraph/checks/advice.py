@@ -30,6 +30,7 @@ class Advisor:
     def __init__(self, fit: Fitted) -> None:
         self.estimate, self.graph, self.model = fit.estimate, fit.graph, fit.model
         self.fit = fit
+        self.variable = "BetaCounts" if fit.model.family.discrete else "BetaGraph"
         self.sampled, self.own, self.has_rho = fit.sampled, fit.own, fit.model.has("reciprocity")
 
     def advice(self, failed: list[str], covariates: dict[str, Floats]) -> list[str]:
@@ -62,7 +63,8 @@ class Advisor:
 
     def _for_covariates(self, missed: dict[str | None, Floats]) -> Iterator[str]:
         if missed and self.own:
-            yield "Add a term for the covariate, or a more flexible one, to BetaGraph's offset=."
+            where = f"{self.variable}'s offset="
+            yield f"Add a term for the covariate, or a more flexible one, to {where}."
             return
         new = [_term(name, values) for name, values in missed.items() if name is not None]
         if new:
@@ -74,7 +76,7 @@ class Advisor:
     def _for_reciprocity(self, later: bool) -> str:
         opening = "If reciprocity remains, add" if later else "Add"
         if self.own:
-            return f"{opening} rho= to BetaGraph."
+            return f"{opening} rho= to {self.variable}."
         if later or self.estimate.formula is not None:
             return f"{opening} reciprocity=True (--reciprocity)."
         return 'Try formula="1" with reciprocity=True (--formula 1 --reciprocity).'
@@ -91,7 +93,8 @@ class Advisor:
         if "low_rank" in failed:
             yield from self._for_low_rank()
         if failed & _SPREADS and self.own:
-            yield "Let a and b vary more between nodes, and give BetaGraph their sizes in offset=."
+            sizes = f"give {self.variable} their sizes in offset="
+            yield f"Let a and b vary more between nodes, and {sizes}."
         elif failed & {*_SPREADS, "tail_weight"} and plain and not self.own:
             yield 'Any formula, even formula="1" (--formula 1), frees the spread from the size.'
         elif failed & _SPREADS and not self.sampled:
@@ -112,7 +115,7 @@ class Advisor:
         most = most_dimensions(self.graph)
         fitted = sum(term.dimensions for term in self.model.terms if isinstance(term, Latent))
         if self.own:
-            yield "Add a low-rank matrix to BetaGraph's offset=, as latent= does in fit."
+            yield f"Add a low-rank matrix to {self.variable}'s offset=, as latent= does in fit."
         elif most > fitted:
             k, where = min(most, max(_DIMENSIONS, 2 * fitted)), " in fit" * (not self.sampled)
             finds = "for more dimensions" if fitted else "which finds such groups from the flows"

@@ -64,7 +64,7 @@ def test_reciprocity_is_not_suggested_where_it_would_be_refused():
 
 
 def test_an_own_model_is_advised_in_its_own_terms(austria_fit):
-    assert advice(replace(austria_fit, prior=None)) == [
+    assert advice(replace(austria_fit, _spec=None)) == [
         "Add a term for the covariate, or a more flexible one, to BetaGraph's offset=.",
         "If reciprocity remains, add rho= to BetaGraph.",
     ]
