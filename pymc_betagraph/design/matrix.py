@@ -4,15 +4,19 @@ from __future__ import annotations
 
 from difflib import get_close_matches
 from functools import partial
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from pymc_betagraph.design.columns import as_fitted
+from pymc_betagraph.design.effects.indexing import Indexing
+from pymc_betagraph.design.effects.links import Part
+from pymc_betagraph.design.effects.passes import InMemory
+from pymc_betagraph.design.estimability.structure import Structure
 from pymc_betagraph.design.expression import NotFiniteError
 from pymc_betagraph.design.formula import INTERCEPT, Evaluated, Formula
 from pymc_betagraph.design.pairs import PairList
-from pymc_betagraph.design.structure import Structure
 from pymc_betagraph.errors import InputError, name_some
 from pymc_betagraph.graph.covariates import Column, Columns
 from pymc_betagraph.graph.graph import Graph, covariates_at, edge_list, edge_times
@@ -29,7 +33,7 @@ class Design:
     end. Such a term's row is its departure from its `node_parts`, which is 0 on the edges.
     """
 
-    def __init__(self, graph: Graph, formula: Formula) -> None:
+    def __init__(self, graph: Graph, formula: Formula, *, pair_effects: bool = False) -> None:
         self.graph, self.formula = graph, formula
         rows, cols, weights = edge_list(graph, "A formula")
         self._check_names()
@@ -39,20 +43,32 @@ class Design:
         self.names = pd.Index([INTERCEPT, *names], dtype=str)
         self.edges = edges._replace(terms=terms)
         self.means, self.sd = terms[1:].mean(1), terms[1:].std(1)
+        self.indexing = Indexing(graph, pair_effects=pair_effects)
 
         self.shape = len(graph.senders), len(graph.receivers)
         self.node_parts = np.zeros((len(names), sum(self.shape)))
         self._constants, self.absorbed = np.zeros(len(names)), np.zeros(len(names), bool)
         self._absorb_one_sided(terms)
-        everything = np.ones(len(rows), bool)
-        whole = Structure(self.edges, self.shape, np.zeros(len(rows), np.int64), everything)
-        two_sided = np.flatnonzero(whole.absorbed & ~self.absorbed)
-        for term in two_sided.tolist():
-            self.node_parts[term], self._constants[term] = whole.node_part(term)
-            self.absorbed[term], terms[1 + term] = True, 0.0
-        ends = ((weights == 1) & (not graph.own_units)).astype(np.int64) - (weights == 0)
-        changed = len(two_sided) or ends.any()
-        self.structure = Structure(self.edges, self.shape, ends, everything) if changed else whole
+        self._slack = np.zeros(len(names))
+        self.ends = ((weights == 1) & (not graph.own_units)).astype(np.int8) - (weights == 0)
+        self.structure = self.structure_of(self.ends)
+        if (self.structure.span.absorbed & ~self.absorbed).any() and self._absorb_two_sided(terms):
+            self.structure = self.structure_of(self.ends)
+
+    def structure_of(self, ends: Any = None, used: Any = None, indexing: Any = None) -> Structure:
+        """What the `used` edges can identify, given their `ends`. By default all are measured."""
+        assert self.edges.terms is not None
+        links = (indexing or self.indexing).edges
+        ends = np.zeros(len(links), np.int8) if ends is None else ends
+        part = Part(links, self.edges.terms[1:], ends, None, np.arange(len(links)))
+        parts = InMemory(part if used is None else part.at(used))
+        return Structure(parts, links.layout, self.names[1:].tolist())
+
+    def used_by(self, structure: Structure) -> Bools:
+        """The edges that a structure of this design uses."""
+        used = np.zeros(len(self.edges.rows), bool)
+        used[np.concatenate(structure.edges.sum(lambda part: [part.places]))] = True
+        return used
 
     def column(self, name: str) -> Column:
         """By edge, a covariate, or the label of its `sender`, `receiver` or `period`."""
@@ -84,6 +100,7 @@ class Design:
         for term in np.flatnonzero(self.absorbed):
             parts = self.node_parts[term]
             terms[1 + term] -= self._constants[term] + parts[rows] + parts[self.shape[0] + cols]
+            terms[1 + term, np.abs(terms[1 + term]) <= self._slack[term]] = 0.0
         reasons = {_BEYOND.format(spline): hit for spline, hit in outside.items()}
         return pairs._replace(terms=terms), reasons
 
@@ -156,6 +173,19 @@ class Design:
                     self.node_parts[term] = np.nan_to_num(parts - self._constants[term])
                     self.absorbed[term], values[:] = True, 0.0
                     break
+
+    def _absorb_two_sided(self, terms: Floats) -> bool:
+        """Those that are a sum of a part per sender and one per receiver. Say if there are any."""
+        whole = self.structure_of(indexing=Indexing(self.graph, by_period=False))
+        found = np.flatnonzero(whole.span.absorbed & ~self.absorbed)
+        scale = np.nan_to_num(whole.scales.scale[found], posinf=0.0)
+        parts = whole.nodes.normalised(whole.effects_of(found).T) * scale
+        self.node_parts[found] = parts[:-1].T
+        self._constants[found] = whole.scales.centre[found] + parts[-1]
+        # What is left of such a term is rounding, on other pairs as on the edges.
+        self._slack[found] = whole.span.slack[found] * scale
+        self.absorbed[found], terms[1 + found] = True, 0.0
+        return bool(len(found))
 
 
 def _missing(graph: Graph, name: str) -> str:

@@ -22,7 +22,7 @@ from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 
 ERRORS = ("model", "robust")
 # What the posterior calls each kind of row in a table.
-VARIABLES = {"reciprocity": "rho"}
+VARIABLES = {"reciprocity": "rho", "carry_over": "phi"}
 
 Stored = tuple[dict[str, np.ndarray], dict[str, Any]]
 
@@ -52,6 +52,7 @@ class Estimate(ABC):
     formula: str | None = None
     family: str = "beta"
     reciprocity: bool = False
+    pair_effects: bool = False
     method: str = "accelerated"
     bias_corrected: bool = False
     _known_errors: dict[str, Floats] = field(default_factory=dict, init=False)
@@ -126,7 +127,7 @@ class Estimate(ABC):
     @property
     def choices(self) -> Choices:
         """What was asked of this fit."""
-        options = {"reciprocity": self.reciprocity}
+        options = {"reciprocity": self.reciprocity, "pair_effects": self.pair_effects}
         return Choices(self.graph, family_named(self.family), self.formula, options)
 
     @cached_property
@@ -140,6 +141,10 @@ class Estimate(ABC):
     def unidentified(self, pairs: PairList) -> dict[str, Bools]:
         """The pairs that ML cannot predict although both ends have an estimate, by reason."""
         return {}
+
+    def certain_zeros(self, pairs: PairList) -> Bools:
+        """The pairs of a panel that have an effect of minus infinity, since it saw only zeros."""
+        return np.zeros(len(pairs.rows), bool)
 
     @cached_property
     def index(self) -> pd.MultiIndex:

@@ -11,26 +11,39 @@ from pymc_betagraph.design.formula import formula_factors, formula_names
 from pymc_betagraph.errors import InputError, check_choice
 from pymc_betagraph.graph.covariates import FormulaCovariates
 from pymc_betagraph.graph.graph import Graph
+from pymc_betagraph.graph.panel_index import is_panel
 from pymc_betagraph.graph.statistics import Statistics
 from pymc_betagraph.ml.count_shapes import CountShapes, fit_count_shapes
 from pymc_betagraph.ml.estimate import ERRORS, Estimate, Stored
 from pymc_betagraph.ml.gravity.estimate import GravityEstimate
-from pymc_betagraph.ml.gravity.fit import fit_gravity
+from pymc_betagraph.ml.gravity.fit import fit_formula
+from pymc_betagraph.ml.panel.estimate import PanelEstimate
 from pymc_betagraph.ml.paper.estimate import PaperEstimate
 from pymc_betagraph.ml.paper.fit import fit_paper
-from pymc_betagraph.models.component import Term
+from pymc_betagraph.models.component import Choices, Term
 from pymc_betagraph.models.families.base import family_named
 from pymc_betagraph.models.spec import component_options
+from pymc_betagraph.models.terms.pairs import PairEffects
 from pymc_betagraph.numerics import solver
 
 _KINDS: dict[str, Any] = {
     "count_shapes": CountShapes,
     "paper": PaperEstimate,
     "gravity": GravityEstimate,
+    "panel": PanelEstimate,
 }
 # By family, the ML fit of a and b that a model of the user's own is compared with.
 GIVEN_OFFSET: dict[str, Any] = {"beta": fit_paper, "counts": fit_count_shapes}
-_SETTINGS = ("iterations", "method", "bias_corrected", "errors", "formula", "family", "reciprocity")
+_SETTINGS: tuple[str, ...] = (
+    "iterations",
+    "method",
+    "bias_corrected",
+    "errors",
+    "formula",
+    "family",
+    "reciprocity",
+)
+_SETTINGS += ("pair_effects",)
 
 
 def checked_formula(
@@ -72,18 +85,22 @@ def estimate(
     formula: str | None = None,
     family: str = "beta",
     reciprocity: bool = False,
+    pair_effects: bool | None = None,
     errors: str | None = None,
     method: str = "accelerated",
     tol: float = solver.DEFAULT_TOL,
     max_iter: int = solver.DEFAULT_MAX_ITER,
     correct_bias: bool = False,
 ) -> Estimate:
-    """The gravity model's ML fit if there is a formula, and else the paper's."""
+    """The gravity model's ML fit if there is a formula or a period, and else the paper's."""
     solver.check_options(method, tol, max_iter)
     check_choice("reciprocity", reciprocity, (False, True))
     if errors is not None:
         check_choice("errors", errors, ERRORS)
     graph = family_named(family).prepared(graph)
+    choices = Choices(graph, family_named(family), formula, {"pair_effects": pair_effects})
+    paired = PairEffects.chosen(choices) is not None
+    formula = "1" if formula is None and graph.periods is not None else formula
     if formula is None:
         if reciprocity:
             raise InputError(
@@ -101,14 +118,17 @@ def estimate(
     for name, given in (("method='plain'", method == "plain"), ("correct_bias", correct_bias)):
         if given:
             raise InputError(
-                f"{name} is for the paper's model. Leave out either it or the formula."
+                f"{name} is for the paper's model. Leave out either it, or the formula and any "
+                "family or period."
             )
-    return fit_gravity(
+    return fit_formula(
+        PanelEstimate if is_panel(graph) else GravityEstimate,
         graph,
-        formula,
+        formula=formula,
+        pair_effects=paired,
         family=family,
         reciprocity=bool(reciprocity),
-        errors=errors,
+        errors=errors or "robust",
         tol=tol,
         max_iter=max_iter,
     )

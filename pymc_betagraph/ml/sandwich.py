@@ -64,7 +64,7 @@ class Spread(NamedTuple):
         if not self._crowded:
             return np.einsum("ij,ij->i", self._half(), self.bread)
         # The meat is symmetric, so one triangle gives half of each sum for half the work.
-        meat = self.meat.toarray()
+        meat = self._dense_meat()
         np.fill_diagonal(meat, meat.diagonal() / 2)
         return 2 * np.einsum("ji,ij->i", blas.dtrmm(1.0, meat, self.bread.T), self.bread)
 
@@ -76,10 +76,14 @@ class Spread(NamedTuple):
 
     @property
     def _crowded(self) -> bool:
-        return bool(self.meat.nnz > self.meat.shape[0] ** 2 / 50)
+        entries = self.meat.nnz if sparse.issparse(self.meat) else np.count_nonzero(self.meat)
+        return bool(entries > self.meat.shape[0] ** 2 / 50)
+
+    def _dense_meat(self) -> Floats:
+        return self.meat.toarray() if sparse.issparse(self.meat) else self.meat.copy()
 
     def _half(self) -> Floats:
-        return self.bread @ (self.meat.toarray() if self._crowded else self.meat)
+        return self.bread @ (self._dense_meat() if self._crowded else sparse.csr_array(self.meat))
 
 
 def normal_draws(covariance: Floats, count: int, rng: np.random.Generator) -> Floats:

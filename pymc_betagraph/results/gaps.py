@@ -36,6 +36,8 @@ class Gaps(NamedTuple):
     def of(cls, fit: Fitted, draws: Draws, pairs: PairList, undefined: dict[str, Bools]) -> Gaps:
         """`undefined` has the pairs on which the formula has no value, by reason."""
         zero = _only_zeros(fit, pairs)
+        if not fit.sampled:
+            zero |= fit.estimate.certain_zeros(pairs)
         # Only whether there is a value matters here, so the user's random numbers are spared.
         first = draws.take(slice(1)).covering(pairs, np.random.default_rng(0))
         reasons = {(x, False): hit for x, hit in undefined.items()}

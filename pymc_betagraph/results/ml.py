@@ -67,6 +67,11 @@ class MLResult:
         return self._estimate.reciprocity
 
     @property
+    def pair_effects(self) -> bool:
+        """Whether each pair of a panel has an effect of its own."""
+        return self._estimate.pair_effects
+
+    @property
     def errors(self) -> str:
         """Which standard errors the result shows: "model" or "robust"."""
         return self._estimate.errors
@@ -194,6 +199,8 @@ class MLResult:
         return [*self._estimate.choices.family.notices(self.graph), *self._estimate.notices()]
 
     def _series(self, side: str, values: Floats, name: str) -> pd.Series:
+        if side not in self._estimate.blocks:
+            self._estimate.model.family.require_distribution(f"The shape {side}")
         labels = self._estimate.blocks[side].rename("node")
         return pd.Series(self._estimate.split(values)[side], labels, name=name, copy=True)
 
@@ -216,6 +223,7 @@ def fit_ml(
     formula: str | None = None,
     family: FamilyName = "beta",
     reciprocity: bool = False,
+    pair_effects: bool | None = None,
     errors: Errors | None = None,
     method: Method = "accelerated",
     tol: float = solver.DEFAULT_TOL,
@@ -237,6 +245,9 @@ def fit_ml(
         the table's own units, and imply ``formula="1"``.
     reciprocity : bool
         With a formula, also estimate the correlation between the two directions of a pair.
+    pair_effects : bool, optional
+        Whether a panel has an effect for each pair, beside those for each node in each period. It
+        does by default, and they absorb any covariate that never changes, such as distance.
     errors : {"model", "robust"}, optional
         Robust standard errors are clustered by pair and corrected for leverage. They are the
         default with a formula.
@@ -272,6 +283,7 @@ def fit_ml(
     """
     solver.check_options(method, tol, max_iter)
     model: dict[str, Any] = {"family": family, "reciprocity": reciprocity}
+    model["pair_effects"] = pair_effects
     model["formula"] = fitting.checked_formula(data, formula, model | options, sampled=False)
     graph = as_graph(data, **fitting.reading_options(data, model["formula"], options, family))
     solving = {"method": method, "tol": tol, "max_iter": max_iter, "correct_bias": correct_bias}

@@ -10,6 +10,7 @@ import pytest
 from scipy import special, stats
 
 import pymc_betagraph as bg
+from pymc_betagraph.design.effects import system
 from pymc_betagraph.numerics import twoway
 from tests.gravity import (
     FORMULA,
@@ -243,10 +244,10 @@ def test_an_exact_fit_has_no_estimate():
 def test_large_graphs_iterate_to_the_same_answer(errors, monkeypatch):
     table = simulated_flows(60).sample(frac=0.6, random_state=0)
     exact = fit(table, errors=errors).summary()
-    monkeypatch.setattr(twoway, "_DIRECT_NODES", 10)
+    monkeypatch.setattr(system, "_DIRECT_NODES", 10)
     pd.testing.assert_frame_equal(fit(table, errors=errors).summary(), exact, rtol=1e-6)
     monkeypatch.setattr(twoway, "EXACT_NODES", 10)
-    monkeypatch.setattr(twoway, "_SPARSE_COST", 0)
+    monkeypatch.setattr(system, "_SPARSE_COST", 0)
     rough = fit(table, errors=errors).summary()
     np.testing.assert_allclose(rough["ml"], exact["ml"], atol=1e-7)
     assert np.median(np.abs(rough["ml_se"] / exact["ml_se"] - 1)) < 0.02

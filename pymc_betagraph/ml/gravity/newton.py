@@ -1,165 +1,128 @@
-"""Newton's method for the gravity model, with the node effects eliminated at each step.
+"""Newton's method for a formula model, with the effects eliminated at each step.
 
-The shapes move as 1/a and 1/b. In those the likelihood is regular at an infinite shape, which is
-then an ordinary bound.
+Each shape axis moves as its inverse, such as 1/a and 1/b. In those the likelihood is regular at an
+infinite shape, which is then an ordinary bound.
 """
 
 from __future__ import annotations
 
-from collections.abc import Iterator
-from typing import NamedTuple
+from enum import Enum, auto
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from pymc_betagraph.design.structure import Structure
-from pymc_betagraph.models.families.base import Derivatives, Family, Seen, family_named
+from pymc_betagraph.ml.gravity import start
+from pymc_betagraph.ml.gravity.problem import Curvature, Point, Problem
 from pymc_betagraph.models.families.beta.distribution import ENDLESS
-from pymc_betagraph.numerics.jit import Bools, Floats
-from pymc_betagraph.numerics.twoway import TwoWay
+from pymc_betagraph.numerics.jit import Floats
 
-CONVERGED, UNBOUNDED, OUT_OF_STEPS = range(3)
-# So many edges at a time stay in the processor's cache.
-_CHUNK = 2**14
 _LONGEST_STEP, _HALVINGS = 4.0, 30
+# Rounding hides a rise of this share of the log-likelihood.
+_ROUNDING = 1e-13
+# A tiny flow hardly counts in the gain, so its effects must also have come to rest.
+_AT_REST, _MOST_UNSEEN_STEPS = 1e-2, 30
+# The Poisson fit that starts another family is solved this roughly.
+_PILOT_TOL, _PILOT_STEPS = 1.0, 30
+# The effects are solved roughly far from the maximum, and closely near it.
+_ACCURACY = (1e-6, 1e-2)
 
 
-class Point(NamedTuple):
-    """Coefficients of the standardised terms, node effects, and ln a and ln b."""
+class Status(Enum):
+    """How the solver ended."""
 
-    slopes: Floats
-    effects: Floats
-    logs: Floats
-
-    @property
-    def finite(self) -> Bools:
-        """Which of a and b are finite."""
-        return self.logs < np.log(ENDLESS)
+    CONVERGED = auto()
+    UNBOUNDED = auto()
+    OUT_OF_STEPS = auto()
 
 
-class Curvature(NamedTuple):
-    """The score and the information. "Shared" parameters are the slopes, then ln a and ln b."""
+class Solution(NamedTuple):
+    """The last iterate, and what each step promised to gain."""
 
+    point: Point
+    status: Status
+    gains: list[float]
     loglik: float
-    node_score: Floats
-    shared_score: Floats
-    nodes: TwoWay
-    between: Floats  # by node and shared parameter
-    shared: Floats
 
 
-class Problem(NamedTuple):
-    """A family, and what is seen of the structure's edges."""
-
-    structure: Structure
-    family: Family
-    seen: Seen
-
-    def predictor(self, point: Point, part: slice = slice(None)) -> Floats:
-        """η."""
-        s = self.structure
-        senders, receivers = np.split(point.effects, [s.nodes.n])
-        return point.slopes @ s.x[:, part] + senders[s.rows[part]] + receivers[s.cols[part]]
-
-    def terms(self, point: Point) -> Iterator[tuple[slice, Derivatives]]:
-        """The edges' terms, a chunk at a time. Those of the shapes are by the family's axes."""
-        back = from_axes(self.family)
-        logs, free = back @ point.logs, (back[:, point.finite] != 0).any(1)
-        for start in range(0, len(self.structure.rows), _CHUNK):
-            part = slice(start, start + _CHUNK)
-            terms = self.family.derivatives(
-                self.seen.at(part), self.predictor(point, part), logs, free
-            )
-            if back.size:
-                shapes = np.kron(back, back).T[[0, 1, 3]] @ terms.shapes[[0, 1, 1, 2]]
-                terms = terms._replace(
-                    scores=back.T @ terms.scores, cross=back.T @ terms.cross, shapes=shapes
-                )
-            yield part, terms._replace(weight=np.maximum(terms.weight, 1e-12))
-
-    def curvature(self, point: Point) -> Curvature:
-        """Add up the terms."""
-        s, k, size = self.structure, len(point.slopes), len(point.slopes) + len(point.logs)
-        by_node, weights = np.zeros((size + 2, len(point.effects))), np.empty(len(s.rows))
-        loglik, score, shared = 0.0, np.zeros(size), np.zeros((size, size))
-        for part, terms in self.terms(point):
-            x, weights[part] = s.x[:, part], terms.weight
-            values = np.vstack([terms.slope, terms.weight, x * terms.weight, terms.cross])
-            by_node += s.totals(s.rows[part], s.cols[part], values)
-            loglik += terms.value.sum()
-            score += np.append(x @ terms.slope, terms.scores.sum(1))
-            shared[:k] += x @ values[2:].T
-            if size > k:
-                shared[k:, k:] += terms.shapes.sum(1)[[[0, 1], [1, 2]]]
-        shared[k:, :k] = shared[:k, k:].T
-        nodes = s.nodes.system(s.rows, s.cols, weights, by_node[1])
-        return Curvature(loglik, by_node[0], score, nodes, by_node[2:].T, shared)
+def solve(problem: Problem, tol: float, max_iter: int) -> Solution:
+    """Climb from each of the family's starts, and keep the best."""
+    family = problem.family
+    if not family.discrete:
+        first = start.least_squares(problem)
+    else:
+        pilot = start.as_poisson(problem)
+        limits = (_PILOT_TOL, _PILOT_STEPS) if family.shape_axes else (tol, max_iter)
+        means = _climb(pilot, start.matched_margins(pilot), np.zeros(0), *limits)
+        if not family.shape_axes:
+            return means
+        first = means.point
+    found = [
+        _climb(problem, first._replace(logs=family.shape_axes @ logs), largest, tol, max_iter)
+        for logs, largest in start.shape_starts(problem, first)
+    ]
+    none = Solution(first, Status.UNBOUNDED, [], -np.inf)
+    # Where two runs reach the same height, one that has converged is worth more.
+    return max(found, key=lambda x: x.loglik + 1e-3 * (x.status is Status.CONVERGED), default=none)
 
 
-def from_axes(family: Family) -> Floats:
-    """The matrix that turns a point's `logs` into ln a and ln b."""
-    return np.linalg.inv(family.shape_axes) if family.shape_axes else np.zeros((2, 0))
-
-
-def shapes_of(family: Family, point: Point) -> Floats:
-    """a and b."""
-    back = from_axes(family)
-    return np.where(back[:, ~point.finite].any(1), np.inf, np.exp(back @ point.logs))
-
-
-def solve(
-    problem: Problem, tol: float, max_iter: int, gains: list[float] | None = None
-) -> tuple[Point, int, int]:
-    """The best last iterate, its status and its steps. `gains` collects what each promised."""
-    family, seen = problem.family, problem.seen
-    first = Point(*problem.structure.least_squares(seen.response)[:2], np.zeros(0))
-    if family.pilot:
-        pilot = family_named(family.pilot)
-        flows = np.where(seen.ends == 0, np.exp(seen.response), 0.0)
-        rough = Problem(problem.structure, pilot, pilot.observations(flows, None))
-        first = solve(rough, 1e-3, 30)[0]
-    best, highest = (first._replace(logs=np.zeros(2)), UNBOUNDED, 0), -np.inf
-    for logs, largest in family.shape_starts(seen, problem.predictor(first)):
-        start = first._replace(logs=np.reshape(family.shape_axes, (-1, 2)) @ logs)
-        promised: list[float] = []
-        *run, loglik = _climb(problem, start, largest, tol, max_iter, promised)
-        if loglik > highest:
-            best, highest = tuple(run), loglik
-            if gains is not None:
-                gains[:] = promised
-    return best
-
-
-def _climb(
-    problem: Problem, point: Point, bound: Floats, tol: float, max_iter: int, gains: list[float]
-) -> tuple[Point, int, int, float]:
-    here = problem.curvature(point)
-    for iteration in range(1, max_iter + 1):
-        step, gain = _newton_step(point, here, bound)
-        gains.append(gain)
-        if gain > tol:
-            point, here, rose = _line_search(problem, point, here, step, bound)
-            if rose:
+def _climb(problem: Problem, point: Point, bound: Floats, tol: float, max_iter: int) -> Solution:
+    here, size = problem.curvature(point), problem.structure.n_edges
+    # A pseudo-likelihood grows with the unit of the flows, so it is judged in mean flows.
+    unit = 1.0 if problem.family.shape_axes else here.weight / size
+    # A term that is nearly collinear needs the effects to follow it all the more exactly.
+    spread = np.sqrt(np.linalg.eigvalsh(problem.structure.gram).clip(1e-12).min(initial=1.0))
+    gains: list[float] = []
+    pull, unseen, status = None, 0, Status.OUT_OF_STEPS
+    while len(gains) < max_iter:
+        rtol = spread * np.clip(gains[-1] / size if gains else 1.0, *_ACCURACY)
+        try:
+            step, gain, pull = _newton_step(point, here, bound, rtol, pull)
+        except np.linalg.LinAlgError:
+            here = problem.curvature(point, concave=True)
+            try:
+                step, gain, pull = _newton_step(point, here, bound, rtol, None)
+            except np.linalg.LinAlgError:
+                break
+        gains.append(gain / unit)
+        if gain > max(tol * unit, _ROUNDING * abs(here.loglik)):
+            if found := _line_search(problem, point, here, step, bound):
+                point, here = found
                 continue
-            if gain > max(np.sqrt(tol), 1e-12 * abs(here.loglik)):  # rounding hides less
-                return point, OUT_OF_STEPS, iteration, here.loglik
-        point = _moved(point, step, 1.0, bound)
+            if gain > np.sqrt(tol) * unit:  # below that, rounding hides the rise
+                break
+        longest = np.abs(step.effects).max()
+        point = _moved(point, step, _LONGEST_STEP / max(longest, _LONGEST_STEP), bound)
         at_bound = point.finite & (point.logs >= bound)
-        if not at_bound.any():
-            return point, CONVERGED, iteration, here.loglik
-        point = point._replace(logs=np.where(at_bound, np.log(ENDLESS), point.logs))
-        if not (point.finite.any() or problem.family.discrete):
-            return point, UNBOUNDED, iteration, here.loglik
+        unseen += 1
+        if at_bound.any():
+            point = point._replace(logs=np.where(at_bound, np.log(ENDLESS), point.logs))
+            if not (point.finite.any() or problem.family.discrete):
+                status = Status.UNBOUNDED
+                break
+        elif longest < _AT_REST or unseen > _MOST_UNSEEN_STEPS:
+            status = Status.CONVERGED
+            break
         here = problem.curvature(point)
-    return point, OUT_OF_STEPS, max_iter, here.loglik
+    return Solution(point, status, gains, here.loglik)
 
 
-def _newton_step(point: Point, here: Curvature, bound: Floats) -> tuple[Point, float]:
-    """The step, whose shapes are the relative fall of 1/a and 1/b, and twice its promised gain."""
+def _newton_step(
+    point: Point, here: Curvature, bound: Floats, rtol: float, pull: Any
+) -> tuple[Point, float, Floats]:
+    """The step, twice its promised gain, and how the effects follow each shared parameter.
+
+    The step's shapes are the relative fall of each axis's inverse.
+    """
     k, finite = len(point.slopes), np.append(np.ones(len(point.slopes), bool), point.finite)
-    solved = here.nodes.solve(np.column_stack([here.node_score, here.between * finite]), 1e-7)
-    score = here.shared_score - here.between.T @ solved[:, 0]
-    information = here.shared - here.between.T @ solved[:, 1:]
+    between = here.between * finite[:, None]
+    warm = None if pull is None else np.vstack([0 * here.effect_score, pull * finite[:, None]])
+    solved, residual = here.system.approach(np.vstack([here.effect_score, between]), rtol, warm)
+    pull = solved[1:]
+    score = here.shared_score - pull @ here.effect_score
+    # With the residual, the error of this difference is the square of that of the solution.
+    information = here.shared - pull @ (between + residual[1:]).T
     information[k:, k:] -= np.diag(here.shared_score[k:])  # from ln a to 1/a
+    np.linalg.cholesky(information[:k, :k])  # or else the step may lead downhill
     follow = np.linalg.solve(information[:k, :k], np.column_stack([score[:k], information[:k, k:]]))
     fall = _shape_step(
         point,
@@ -168,26 +131,24 @@ def _newton_step(point: Point, here: Curvature, bound: Floats) -> tuple[Point, f
         bound,
     )
     shared = np.append(follow[:, 0] - follow[:, 1:] @ fall, fall)
-    effects = solved[:, 0] - solved[:, 1:] @ shared
-    gain = here.node_score @ effects + here.shared_score[finite] @ shared[finite]
-    return Point(shared[:k], effects, fall), abs(float(gain))
+    effects = solved[0] - shared @ pull
+    gain = here.effect_score @ effects + here.shared_score[finite] @ shared[finite]
+    return Point(shared[:k], effects, fall), abs(float(gain)), pull
 
 
 def _shape_step(point: Point, score: Floats, information: Floats, bound: Floats) -> Floats:
     """The step of the profile likelihood in the shapes, within their limits."""
+    fall = np.zeros(len(score))
     if not point.finite.any():
-        return np.zeros(len(score))
+        return fall
     most = np.where(point.finite, -np.expm1(np.minimum(point.logs - bound, 0.0)), 0.0)
     # Only the larger shape may go to its bound at once.
     most[point.logs.argmin()] = min(most[point.logs.argmin()], 0.6)
     free = point.finite & ((most > 0) | (score < 0))
-    fall = np.zeros(2)
     while free.any():
         values, vectors = np.linalg.eigh(information[np.ix_(free, free)])
-        pull = (
-            score[free]
-            - information[np.ix_(free, ~free & point.finite)] @ fall[~free & point.finite]
-        )
+        held = ~free & point.finite
+        pull = score[free] - information[np.ix_(free, held)] @ fall[held]
         fall[free] = vectors @ (vectors.T @ pull / np.maximum(np.abs(values), 1e-300))
         over = free & (fall > most)
         if not over.any():
@@ -195,7 +156,7 @@ def _shape_step(point: Point, score: Floats, information: Floats, bound: Floats)
         fall[over], free = most[over], free & ~over
     # A large shape may fall far, since 1/b counts only against 1/a.
     least = -2 * np.exp(np.minimum(point.logs, bound) - point.logs.min())
-    return fall / max(1.0, (fall / least).max())
+    return fall / max(1.0, (fall / least)[point.finite].max())
 
 
 def _moved(point: Point, step: Point, fraction: float, bound: Floats) -> Point:
@@ -208,8 +169,8 @@ def _moved(point: Point, step: Point, fraction: float, bound: Floats) -> Point:
 
 def _line_search(
     problem: Problem, point: Point, here: Curvature, step: Point, bound: Floats
-) -> tuple[Point, Curvature, bool]:
-    """Halve the step until the likelihood rises, and say whether it did."""
+) -> tuple[Point, Curvature] | None:
+    """Halve the step until the likelihood rises, or give up."""
     longest = np.abs(step.effects).max()
     # A node far from its edges has almost no curvature. First try holding back such nodes alone.
     held = step._replace(effects=np.clip(step.effects, -_LONGEST_STEP, _LONGEST_STEP))
@@ -220,6 +181,6 @@ def _line_search(
         )
         with np.errstate(all="ignore"):
             there = problem.curvature(trial)
-        if there.loglik > here.loglik:
-            return trial, there, True
-    return point, here, False
+        if there.loglik > here.loglik and np.isfinite(there.shared).all():
+            return trial, there
+    return None

@@ -225,8 +225,6 @@ class Family(ABC):
     needs_formula: ClassVar[bool] = True
     # The combinations of ln a and ln b that ML moves. Each may be infinite at the maximum.
     shape_axes: ClassVar[tuple[tuple[int, int], ...]] = ((1, 0), (0, 1))
-    # The family whose fit gives ML its first η. Without one, least squares of the response does.
-    pilot: ClassVar[str | None] = None
     # The slopes' default priors take the response to have at least this standard deviation.
     least_spread: ClassVar[float] = 0.0
     # The widths of the default priors on the spread of ln a, and of ln b, over the nodes.
@@ -297,9 +295,21 @@ class Family(ABC):
         """What the values of `derivatives` leave out of the log-likelihood, in all."""
         return 0.0
 
+    def amounts(self, seen: Any) -> Floats:
+        """If the family is `discrete`, the flows themselves. ML starts from their Poisson fit."""
+        raise NotImplementedError
+
+    @abstractmethod
+    def shifted(self, seen: Any, by: float) -> Seen:
+        """The weights, each moved this far on the scale of η."""
+
+    def limit_notices(self, finite: Bools) -> list[str]:
+        """What it means that those shape axes which are not `finite` have run to infinity."""
+        return []
+
     @abstractmethod
     def shape_starts(self, seen: Any, predictor: Floats) -> list[ShapeStart]:
-        """ML climbs from each and keeps the best. None means that there is no maximum."""
+        """ML climbs from each and keeps the best. Without any, there is no maximum."""
 
     @abstractmethod
     def observe(self, graph: Graph, **parameters: Any) -> None:

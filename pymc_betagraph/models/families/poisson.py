@@ -156,8 +156,14 @@ class Poisson(Family):
     def log_density(self, distribution: Distribution, flows: Floats, graph: Graph) -> Floats:
         _refuse("A log-density")
 
+    def amounts(self, seen: Amounts) -> Floats:
+        return seen.flows
+
+    def shifted(self, seen: Amounts, by: float) -> Amounts:
+        return Amounts.of(seen.flows * np.exp(by))
+
     def shape_starts(self, seen: Amounts, predictor: Floats) -> list[ShapeStart]:
-        return [ShapeStart(np.zeros(2), np.zeros(0))]
+        return []
 
     def derivatives(
         self, seen: Amounts, predictor: Floats, logs: Floats, free: Bools

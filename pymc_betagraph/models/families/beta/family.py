@@ -18,11 +18,16 @@ from pymc_betagraph.models.families.base import (
     log_mean,
 )
 from pymc_betagraph.models.families.beta.derivatives import edge_derivatives, shape_starts
-from pymc_betagraph.models.families.beta.distribution import BetaDistribution, from_log_odds
+from pymc_betagraph.models.families.beta.distribution import (
+    BetaDistribution,
+    from_log_odds,
+    shifted,
+)
 from pymc_betagraph.models.families.beta.initial_values import rough_sides
 from pymc_betagraph.models.families.beta.quantiles import mixture_quantiles
 from pymc_betagraph.models.families.beta.tails import Observations, observations, recorded
 from pymc_betagraph.models.initial_values import Side
+from pymc_betagraph.notices import Kind, Notice
 from pymc_betagraph.numerics.jit import Bools, Floats
 
 if TYPE_CHECKING:
@@ -85,6 +90,19 @@ class Beta(Family):
 
     def constant(self, seen: Observations) -> float:
         return -float((seen.log_w + seen.log_rest).sum(where=~seen.censored))
+
+    def shifted(self, seen: Observations, by: float) -> Observations:
+        return shifted(seen, np.array(by))
+
+    def limit_notices(self, finite: Bools) -> list[str]:
+        limits = zip("ab", ("lower", "upper"), ("inverse ", ""), finite, strict=True)
+        texts = (
+            f"The ML estimate of {name} is infinite, which is harmless: the {tail} tail is as "
+            f"light as the model allows, so the {odds}odds follow a gamma distribution."
+            for name, tail, odds, bounded in limits
+            if not bounded
+        )
+        return [Notice(text, Kind.HARMLESS) for text in texts]
 
     def shape_starts(self, seen: Observations, predictor: Floats) -> list[ShapeStart]:
         return shape_starts((seen.response - predictor)[~seen.censored])

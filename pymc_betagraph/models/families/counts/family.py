@@ -23,6 +23,7 @@ from pymc_betagraph.models.families.counts.derivatives import count_derivatives,
 from pymc_betagraph.models.families.counts.distribution import CountDistribution, Counts
 from pymc_betagraph.models.families.counts.initial_values import rough_sides
 from pymc_betagraph.models.initial_values import Side
+from pymc_betagraph.notices import Kind, Notice
 from pymc_betagraph.numerics.jit import Bools, Floats
 
 if TYPE_CHECKING:
@@ -35,7 +36,7 @@ _SURE = 0.99
 class BetaNegativeBinomial(Family):
     """y is negative binomial with size exp(offset) and odds u / (1 - u), where u ~ Beta(a, b)."""
 
-    name, scale, discrete, pilot = "counts", "log count", True, "poisson"
+    name, scale, discrete = "counts", "log count", True
     # The variance is about μ (1 + μ/a) (1 + a/b), so the limits are those of a and of b/a.
     shape_axes = ((1, 0), (-1, 1))
     # Where nearly all counts are zero, their logs vary far less than η does.
@@ -103,6 +104,21 @@ class BetaNegativeBinomial(Family):
         self, seen: Counts, predictor: Floats, logs: Floats, free: Bools
     ) -> Derivatives:
         return count_derivatives(seen.counts, predictor, *logs)
+
+    def amounts(self, seen: Counts) -> Floats:
+        return seen.counts
+
+    def shifted(self, seen: Counts, by: float) -> Counts:
+        return Counts(seen.counts * np.exp(by))
+
+    def limit_notices(self, finite: Bools) -> list[str]:
+        if finite.all():
+            return []
+        law = "negative binomial, with a variance of μ + μ²/a" if finite[0] else "Poisson"
+        law = "negative binomial, with a variance proportional to the mean" if finite[1] else law
+        which = "estimate of b is" if finite[0] else "estimates of a and b are"
+        text = f"The ML {which} infinite, which is harmless: the counts are then {law}."
+        return [Notice(text, Kind.HARMLESS)]
 
     def shape_starts(self, seen: Counts, predictor: Floats) -> list[ShapeStart]:
         return shape_starts(seen.counts, predictor)

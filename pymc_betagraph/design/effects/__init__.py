@@ -1,0 +1,1 @@
+"""The effects that ML absorbs, and the passes by which it reaches the edges."""

@@ -1,0 +1,1 @@
+"""What the design and the zeros leave to be estimated. It is found before any fit."""

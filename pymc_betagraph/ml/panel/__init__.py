@@ -1,0 +1,1 @@
+"""A panel: effects by sender and period, by receiver and period, and by pair."""
