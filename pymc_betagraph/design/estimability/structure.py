@@ -19,6 +19,8 @@ from pymc_betagraph.numerics.jit import Bools, Floats
 
 # A coefficient rests on few pairs if they count as fewer than this, and than this share of all.
 _FEW_PAIRS, _SMALL_SHARE = 3.5, 0.1
+# So many edges are taken to lie on more than a few pairs.
+_MOST_LISTED = 10_000
 
 
 class Structure:
@@ -115,7 +117,10 @@ class Structure:
         """For each kept term, the effective number of pairs that its coefficient rests on."""
         inverse = np.linalg.inv(self.gram * self.n_edges)
         squares = self.edges.sum(_squared_shares, self._effects[self.kept], inverse)
-        return inverse.diagonal() ** 2 / squares
+        # Among dummies for all pairs, each coefficient draws on many, yet each pair is fitted away.
+        return np.minimum(
+            inverse.diagonal() ** 2 / squares, self.edges.sum(_pairs_not_at, -self.centre)
+        )
 
     @property
     def fragile(self) -> Bools:
@@ -188,6 +193,15 @@ def _count_censored(part: Part) -> int:
 
 def _count_pairs(part: Part) -> int:
     return part.links.n_pairs
+
+
+def _pairs_not_at(part: Part, zeros: Floats) -> Floats:
+    """By term, the number of pairs on which it is not zero. Above a few, it is only a bound."""
+    links, counts = part.links, np.zeros(len(zeros))
+    for term, (x, zero) in enumerate(zip(part.x, zeros, strict=True)):
+        edges = np.flatnonzero(x != zero)
+        counts[term] = len(edges) if len(edges) > _MOST_LISTED else links.at(edges).n_pairs
+    return counts
 
 
 def _squared_shares(part: Part, effects: Floats, inverse: Floats) -> Floats:

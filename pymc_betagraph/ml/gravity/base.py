@@ -97,7 +97,7 @@ class FormulaEstimate(Estimate):
         with np.errstate(invalid="ignore"):  # a shape at the edge of its range may have no error
             of_logs = np.sqrt((back @ shared[k:, k:] @ back.T).diagonal())
         shapes = of_logs * np.where(np.isinf(self._shapes), np.nan, self._shapes)
-        slopes = np.sqrt(shared.diagonal()[:k]) / self._structure.scale
+        slopes = np.sqrt(shared.diagonal()[:k].clip(0)) / self._structure.scale
         joining = [self._correlation(x).errors[kind] for x in self._joining]
         return self._table(np.sqrt(located), slopes, shapes, joining)
 

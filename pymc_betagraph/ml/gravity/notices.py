@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from itertools import islice
 
 import numpy as np
 import pandas as pd
@@ -88,12 +89,12 @@ def _infinite(design: Design) -> Iterator[str]:
     if not structure.infinite.any():
         return
     terms = design.names[np.append(structure.infinite_intercept, structure.infinite)]
-    levels = name_some([*_silent_levels(design)], 4).replace("'", "")
+    levels = " or ".join(islice(_silent_levels(design), 4))
     where = f"There are only {_beyond(design)} where {levels}. " * bool(levels)
     yield (
-        f"ML has no coefficient for {name_some(terms)}: the data set no bound on what only "
-        f"{_beyond(design)} speak of. {where}A posterior's prior sets that bound. Leave out those "
-        "edges, or merge them with another level."
+        f"ML has no coefficient for {name_some(terms)}: it is infinite or arbitrary, since it "
+        f"sets apart only {_beyond(design)}. {where}In a posterior, the prior decides its size. "
+        "Leave out those edges, or merge their level with another."
     )
 
 
@@ -107,7 +108,7 @@ def _silent_levels(design: Design) -> Iterator[str]:
         if len(levels) <= (_MOST_LEVELS if levels.dtype == object or f"C({name}" in terms else 2):
             used = design.used_by(design.structure) if used is None else used
             for level in levels[np.bincount(codes, used | (design.ends == 0)) == 0]:
-                yield f"{name} is {level:g}" if isinstance(level, float) else f"{name} is {level}"
+                yield f"{name} is {level:g}" if isinstance(level, float) else f"{name} is {level!r}"
 
 
 def _fragile(design: Design) -> Iterator[str]:
