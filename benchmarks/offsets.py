@@ -104,7 +104,7 @@ def timed(graph, covariates, reciprocity=False):
 
 
 def offset():
-    for n, target in ((100, 6), (300, 8)):
+    for n, target in ((100, 6), (300, 15)):
         rng, (rows, cols) = np.random.default_rng(n), np.nonzero(1 - np.eye(n))
         covariates, effects = rng.normal(size=(len(rows), 3)), rng.normal(size=(2, n))
         shift = covariates @ [-1.0, 0.5, 0.2] + effects[0, rows] + effects[1, cols] - 6

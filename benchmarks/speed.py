@@ -17,7 +17,7 @@ from pathlib import Path
 import numpy as np
 
 import pymc_betagraph as bg
-from benchmarks import gravity, large_data, offsets, prediction, rows, scale, waits
+from benchmarks import gravity, large_data, offsets, prediction, released, rows, scale, waits
 from benchmarks.measure import AtMost, duration, markdown, rounded
 from benchmarks.page import DOCS, publish
 
@@ -62,6 +62,7 @@ SECTIONS = {
     "offsets": partial(table, offsets.offset, offsets.reciprocity),
     "sampling": partial(table, rows.sampling),
     "ml": partial(table, rows.maximum_likelihood, rows.statistics_of_a_matrix),
+    "released": partial(table, released.against_releases),
     "poisson": partial(table, gravity.against_poisson),
     "gravity_growth": gravity.growth,
     "gravity_posterior": gravity.posterior,

@@ -12,6 +12,7 @@ from pymc_betagraph.errors import (
     InputError,
     NoEstimateError,
 )
+from pymc_betagraph.garbage import without_full_collections
 
 if TYPE_CHECKING:
     from pymc_betagraph.checks.backtest import backtest
@@ -140,7 +141,9 @@ _MODULES = {
 def __getattr__(name: str) -> Any:
     for module, names in _MODULES.items():
         if name in names:
-            return getattr(import_module(f"{__name__}.{module}"), name)
+            with without_full_collections():
+                globals()[name] = getattr(import_module(f"{__name__}.{module}"), name)
+            return globals()[name]
     raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
 
 

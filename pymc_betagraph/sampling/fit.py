@@ -13,6 +13,7 @@ from pytensor.graph.traversal import ancestors
 
 from pymc_betagraph.distribution.observed import Observed, only_graph
 from pymc_betagraph.errors import InputError, name_some
+from pymc_betagraph.garbage import without_full_collections
 from pymc_betagraph.internals.parts import warn_of_changes
 from pymc_betagraph.interrupts import interruptible
 from pymc_betagraph.models.builder import Builder
@@ -22,7 +23,6 @@ from pymc_betagraph.progress import showing, step
 from pymc_betagraph.results.ml import Errors, FamilyName, MLResult
 from pymc_betagraph.results.posterior import FitResult
 from pymc_betagraph.sampling.built_in import prepare
-from pymc_betagraph.sampling.garbage import without_full_collections
 from pymc_betagraph.sampling.geometry import LogpAndGradient, find_mode, whitening_at
 from pymc_betagraph.sampling.labelling import Labeller, outputs_of
 from pymc_betagraph.sampling.nuts import Sampler, density_for
@@ -130,14 +130,13 @@ def fit(
     terms = {"latent": latent, "pair_effects": pair_effects}
     chosen |= {name: value for name, value in terms.items() if value is not None}
     chosen |= {"prior": prior, "priors": priors, **options}
-    with interruptible(), showing(progressbar):
-        with without_full_collections():
-            if isinstance(data, pm.Model):
-                _check_own_model(data, chosen)
-                target = own_target(data, **of_ml)
-            else:
-                target = built_in_target(*prepare(data, chosen, **of_ml))
-            sampler, has_mode = sampler_for(target, settings)
+    with interruptible(), showing(progressbar), without_full_collections():
+        if isinstance(data, pm.Model):
+            _check_own_model(data, chosen)
+            target = own_target(data, **of_ml)
+        else:
+            target = built_in_target(*prepare(data, chosen, **of_ml))
+        sampler, has_mode = sampler_for(target, settings)
         result = _sample(target, sampler, has_mode, rng)
         with step("Checking the chains"):
             notices = result._sampling_notices

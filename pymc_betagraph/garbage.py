@@ -1,4 +1,4 @@
-"""Spare the compiler Python's full garbage collections."""
+"""Spare imports and the compiler Python's full garbage collections."""
 
 from __future__ import annotations
 
