@@ -14,6 +14,7 @@ nav:
   - Distance and other covariates: gravity.md
   - Priors: priors.md
   - Predictions and scenarios: predict.md
+  - Periods and forecasts: periods.md
   - Your own PyMC model: own-model.md
   - Reading the comparison: comparison.md
   - Checking a fit: checks.md

@@ -17,7 +17,17 @@ from pathlib import Path
 import numpy as np
 
 import pymc_betagraph as bg
-from benchmarks import gravity, large_data, offsets, prediction, released, rows, scale, waits
+from benchmarks import (
+    gravity,
+    large_data,
+    offsets,
+    panel_posterior,
+    prediction,
+    released,
+    rows,
+    scale,
+    waits,
+)
 from benchmarks.measure import AtMost, duration, markdown, rounded
 from benchmarks.page import DOCS, publish
 
@@ -67,6 +77,7 @@ SECTIONS = {
     "gravity_growth": gravity.growth,
     "gravity_posterior": gravity.posterior,
     "prediction": prediction.measure,
+    "panel_posterior": panel_posterior.measure,
     "scale": partial(scale.growth, DOCS / "images" / "scaling.png"),
     "large_posterior": scale.large_posterior,
     "large_data": large_data.measure,

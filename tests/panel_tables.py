@@ -7,7 +7,7 @@ from scipy import special
 from tests.helpers import DATA
 
 FORMULA, POLICY, CARRY_OVER = "log(distance) + policy", 0.3, 0.6
-COLUMNS = {"period": "year", "sender": "source", "receiver": "target", "weight": "flow"}
+COLUMNS = {"period": "year", "weight": "flow"}
 
 
 def simulated_panel(n=10, periods=6, seed=0, *, phi=CARRY_OVER, rho=0.0, size=None):

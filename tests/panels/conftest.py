@@ -17,8 +17,8 @@ def _close_figures():
 def panel():
     """2001 to 2008 without 2004. N00 → N01 lacks 2006, N00 → N02 is never seen, and N09 leaves."""
     gone = (
-        "year == 2004 or (source == 'N00' and (target == 'N02' or target == 'N01' and year == 2006))"
-        " or (year == 2008 and (source == 'N09' or target == 'N09'))"
+        "(source == 'N00' and (target == 'N02' or target == 'N01' and year == 2006))"
+        " or year == 2004 or (year == 2008 and (source == 'N09' or target == 'N09'))"
     )
     return simulated_panel(10, 8).query(f"not ({gone})")
 

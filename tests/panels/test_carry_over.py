@@ -55,7 +55,9 @@ def some_odds(graph):
     return z, special.logit(stats.beta(*shapes(graph)).ppf(special.ndtr(z)))
 
 
-@pytest.mark.parametrize(("holes", "phi", "rho"), [(True, PHI, 0), (True, -0.5, 0), (False, PHI, RHO)])
+@pytest.mark.parametrize(
+    ("holes", "phi", "rho"), [(True, PHI, 0), (True, -0.5, 0), (False, PHI, RHO)]
+)
 def test_the_density_is_a_gaussian_copula_of_betas(holes, phi, rho):
     z, t = some_odds(graph := small(holes))
     u, joint = special.expit(t), stats.multivariate_normal(cov=covariance(graph, phi, rho))

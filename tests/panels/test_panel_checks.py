@@ -5,7 +5,7 @@ import pandas as pd
 import pytest
 
 import pymc_betagraph as bg
-from pymc_betagraph.cli.entry import main
+from pymc_betagraph.cli import main
 from tests.panel_tables import COLUMNS, POLICY, simulated_panel
 
 CHECK = {"draws": 60, "random_seed": 1, "covariate": {}}
@@ -119,7 +119,9 @@ def test_the_report_covers_the_periods(result, tmp_path):
 def test_the_commands_forecast_and_backtest(panel_ml, tmp_path, capsys):
     panel_ml.save(fit := str(tmp_path / "ml.nc"))
     out = tmp_path / "ahead.csv"
-    assert not main(["forecast", fit, "--steps", "2", "--by", "net", "--seed", "1", "--out", str(out)])
+    assert not main(
+        ["forecast", fit, "--steps", "2", "--by", "net", "--seed", "1", "--out", str(out)]
+    )
     expected = bg.forecast(panel_ml, steps=2, by="net", random_seed=1)
     np.testing.assert_allclose(pd.read_csv(out, index_col=[0, 1]), expected)
     assert not main(["backtest", fit, "--origins", "1", "--seed", "1"])

@@ -40,7 +40,10 @@ def test_the_density_runs_on_the_tape_with_the_right_gradient(options):
     table = simulated_panel(7, 4, size=20 if "latent" in options else 2)
     target = built_in_target(*prepare(table, {"formula": FORMULA, **COLUMNS, **options}))
     density, rng = Compiled.by_translating(target.space), np.random.default_rng(0)
-    x, step = target.start + rng.normal(0, 0.1, target.space.size), rng.normal(size=len(target.start))
+    x, step = (
+        target.start + rng.normal(0, 0.1, target.space.size),
+        rng.normal(size=len(target.start)),
+    )
     change = (density(x + 1e-5 * step)[0] - density(x - 1e-5 * step)[0]) / 2e-5
     assert density(x)[1] @ step == pytest.approx(change, rel=1e-5)
     assert target.builder.model.has("carry_over") == ("boundary" not in options)
@@ -124,6 +127,8 @@ def test_the_priors_can_be_drawn_from(panel):
     import pymc as pm
 
     model = bg.build_model(panel, formula="policy", **COLUMNS)
-    pair, scale, w = pm.draw([model[x] for x in ("pair", "sigma_pair", "w")], 20, mode="FAST_COMPILE")
+    pair, scale, w = pm.draw(
+        [model[x] for x in ("pair", "sigma_pair", "w")], 20, mode="FAST_COMPILE"
+    )
     assert (pair / scale[:, None]).std() == pytest.approx(1, abs=0.1)
     assert w.shape == (20, len(panel))
