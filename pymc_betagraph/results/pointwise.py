@@ -98,6 +98,8 @@ def log_likelihood(result: Any, *, model: Any = None, var_name: str | None = Non
         "sender": (edge.name, graph.senders.to_numpy(dtype=object)[source.edges.rows]),
         "receiver": (edge.name, graph.receivers.to_numpy(dtype=object)[source.edges.cols]),
     }
+    if graph._periods is not None:
+        coords["period"] = edge.name, graph._periods.labels_at(source.edges.times).to_numpy()
     points = xr.DataArray(source.pointwise(), coords, ("chain", "draw", edge.name), name=name)
     points = points.assign_coords(edge.coords)
     compat.set_group(idata, "log_likelihood", _joined(groups.get("log_likelihood"), points))

@@ -161,5 +161,7 @@ def test_a_walk_is_a_bridge_between_its_values_and_free_beyond():
     rng, scale = np.random.default_rng(0), np.full(len(paths), 0.1)
     found = extended(paths, np.array([0, 2]), np.arange(5), scale, rng)
     np.testing.assert_allclose(found.mean(0).T, [[0, 1, 2, 2, 2], [1] * 5], atol=0.01)
-    steps = found.var(0).T / (0.01 * FREEDOM / (FREEDOM - 2))
-    np.testing.assert_allclose(steps, [[0, 0.5, 0, 1, 2], range(5)], rtol=0.1, atol=1e-12)
+    steps = 0.1 * stats.t(FREEDOM).rvs((4, len(paths)), random_state=1)
+    first = [0 * scale, (steps[0] - steps[1]) / 2, 0 * scale, *steps[2:].cumsum(0)]
+    expected = stats.iqr([first, [0 * scale, *steps.cumsum(0)]], axis=2)
+    np.testing.assert_allclose(stats.iqr(found, axis=0).T, expected, rtol=0.03, atol=1e-12)
