@@ -19,7 +19,7 @@ from pymc_betagraph.checks.totals import NAMES
 from tests.gravity import FORMULA, SLOPES, simulated_flows
 from tests.helpers import simulated
 
-DRAWS, TABLES, POSTERIORS, SCENARIOS = 100, 40, 10, 60
+DRAWS, TABLES, SLOW_TABLES, SCENARIOS = 60, 20, 10, 60
 COUNTS = {"formula": FORMULA, "weight": "weight", "family": "counts"}
 # The levels of the predictor at which about half, and about five sixths, of the counts are zero.
 HALF, MOSTLY = -1.0, -3.2
@@ -47,6 +47,13 @@ def censored_fit(seed):
     return bg.fit_ml(table, weight="weight", formula=FORMULA, boundary="censor", limit=limit)
 
 
+def panel_fit(seed):
+    table = pd.concat([simulated_flows(12, seed, level=HALF).assign(year=t) for t in range(5)])
+    quantile = np.random.default_rng([seed, 1]).random(len(table))
+    counts = table.assign(weight=count_at(quantile, table["eta"].to_numpy()))
+    return bg.fit_ml(counts, period="year", **COUNTS | {"formula": "1"})
+
+
 FITS = {
     "the paper's, 20 nodes": lambda seed: bg.fit_ml(simulated("migration", 20, seed)[2]),
     "gravity, 20 nodes, b = 1.5": lambda seed: bg.fit_ml(
@@ -56,6 +63,7 @@ FITS = {
     "counts, 25 nodes, mostly zeros": lambda seed: bg.fit_ml(
         simulated_counts(25, seed, MOSTLY), **COUNTS
     ),
+    "counts, 12 nodes in 5 periods": panel_fit,
     "posterior of counts, 15 nodes": lambda seed: bg.fit(
         simulated_counts(15, seed, HALF), random_seed=seed, **COUNTS, **BRIEF, **QUIET
     ),
@@ -75,7 +83,7 @@ def rejections(task):
 def total_checks(pool):
     rows = []
     for name in FITS:
-        count = POSTERIORS if "posterior" in name else TABLES
+        count = SLOW_TABLES if "posterior" in name or "periods" in name else TABLES
         rates = np.mean(list(pool.map(rejections, [(name, seed) for seed in range(count)])), axis=0)
         rows.append([name, count, *("" if np.isnan(x) else f"{100 * x:.1f}" for x in rates)])
     publish(

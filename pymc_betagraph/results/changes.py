@@ -69,10 +69,10 @@ class Changes(NamedTuple):
         model, new = fit.model, edited.edges.at(edited.differ)
         parameters = parameter_draws(fit, count, rng)
         after, undefined = model.pairs_where_defined(new.rows, new.cols, new.columns, new.times)
-        gaps = Gaps.of(fit, parameters, after, undefined)
-        positions, after = edited.differ[gaps.regular], after.at(gaps.regular)
-        at = edited.order[positions]
-        before, seen = model.edges("scenario").at(at), model.seen("scenario").at(at)
+        before = model.edges("scenario").at(at := edited.order[edited.differ])
+        gaps = Gaps.of(fit, parameters, after, undefined, before)
+        positions, seen = edited.differ[gaps.regular], model.seen("scenario").at(at[gaps.regular])
+        before, after = before.at(gaps.regular), after.at(gaps.regular)
         covering = parameters.covering(after, rng)
         return cls(covering, positions, before, after, seen, int(rng.integers(2**63))), gaps
 

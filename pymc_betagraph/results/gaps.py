@@ -33,15 +33,27 @@ class Gaps(NamedTuple):
     pooled: Bools
 
     @classmethod
-    def of(cls, fit: Fitted, draws: Draws, pairs: PairList, undefined: dict[str, Bools]) -> Gaps:
-        """`undefined` has the pairs on which the formula has no value, by reason."""
+    def of(
+        cls,
+        fit: Fitted,
+        draws: Draws,
+        pairs: PairList,
+        undefined: dict[str, Bools],
+        before: PairList | None = None,
+    ) -> Gaps:
+        """`undefined` has the pairs on which the formula has no value, by reason.
+
+        In a scenario, the same pairs must also be predictable as they were `before` the change.
+        """
         zero = _only_zeros(fit, pairs)
         if not fit.sampled:
             zero |= fit.estimate.certain_zeros(pairs)
         # Only whether there is a value matters here, so the user's random numbers are spared.
         first = draws.take(slice(1)).covering(pairs, np.random.default_rng(0))
         reasons = {(x, False): hit for x, hit in undefined.items()}
-        reasons |= {(x, not fit.sampled): hit for x, hit in fit.unidentified(pairs).items()}
+        for version in [pairs] if before is None else [pairs, before]:
+            for why, hit in fit.unidentified(version).items():
+                reasons[why, not fit.sampled] = hit | reasons.get((why, not fit.sampled), False)
         lacking = "they need an effect that has no estimate", not fit.sampled
         reasons[lacking] = ~first.marginal(pairs).known
         refused, left = {}, ~zero

@@ -8,6 +8,8 @@ import numpy as np
 import pandas as pd
 
 from pymc_betagraph.annotated import AnnotatedTable
+from pymc_betagraph.design.pairs import PairList
+from pymc_betagraph.graph.flows import edge_flows
 from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.models.draws import CELLS_AT_ONCE, Draws
 from pymc_betagraph.numerics.jit import Floats
@@ -173,7 +175,13 @@ class _Predictor(NamedTuple):
             request.rows, request.cols, request.columns, request.times
         )
         gaps = Gaps.of(self.fit, self.parameters, pairs, undefined)
-        known, step = np.flatnonzero(gaps.regular), max(CELLS_AT_ONCE // len(self.parameters), 1)
+        wanted, step = gaps.regular, max(CELLS_AT_ONCE // len(self.parameters), 1)
+        if not model.family.has_distribution:
+            means = self._exact_means(pairs)
+            columns["mean"][start : start + len(means)], rest = means, np.isnan(means)
+            wanted &= rest
+            gaps = gaps._replace(refused={why: hit & rest for why, hit in gaps.refused.items()})
+        known = np.flatnonzero(wanted)
         for first in range(0, len(known), step):
             some = pairs.at(chosen := known[first : first + step])
             distribution = self.parameters.covering(some, self.rng).conditional(some)
@@ -185,3 +193,18 @@ class _Predictor(NamedTuple):
                 column[start + chosen] = values[name]
             show(start + chosen[-1])
         return gaps
+
+    def _exact_means(self, pairs: PairList) -> Floats:
+        """The flows of the edges that have an effect to themselves, and NaN for other pairs.
+
+        ML leaves such an edge out, but its fitted mean is its flow, which completes the margins.
+        """
+        edges, means = self.fit.model.edges("predict"), np.full(len(pairs.rows), np.nan)
+        alone = np.flatnonzero(~self.parameters.marginal(edges).known)
+        at = edges.at(alone).locate(pairs)
+        found, at = np.flatnonzero(at >= 0), alone[at[at >= 0]]
+        assert pairs.terms is not None
+        assert edges.terms is not None
+        same = np.isclose(pairs.terms[:, found], edges.terms[:, at]).all(axis=0)
+        means[found[same]] = edge_flows(self.fit.graph, "predict")[at[same]]
+        return means

@@ -42,6 +42,11 @@ def test_predict_loo_and_checks_use_the_offset_also_after_a_save(form, tmp_path)
     assert below.mean() == pytest.approx(0.975, abs=1e-4)
 
     pd.testing.assert_frame_equal(bg.predict(loaded, random_seed=1), predicted)
+    flows = bg.predict_draws(result, draws=4000, random_seed=1).to_numpy()
+    assert (flows < predicted["median"].to_numpy()).mean() == pytest.approx(0.5, abs=0.02)
+    total = bg.predict(loaded, by="total", draws=4000, random_seed=1)["median"].item()
+    assert total == pytest.approx(np.median(flows.sum(axis=1)), rel=1e-3)
+    assert (bg.scenario(result, pairs="all", keep="both")["change"] == 0).all()
     np.testing.assert_allclose(bg.log_likelihood(loaded), bg.log_likelihood(result))
     assert bg.loo(loaded).pareto_k.size == EDGES.sum()
     checks = [bg.check_fit(x, random_seed=1) for x in (result, loaded)]

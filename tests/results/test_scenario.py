@@ -218,6 +218,15 @@ def test_a_change_without_an_estimate_is_never_taken_for_none():
         bg.scenario(ml, pairs=frame, keep="both")
 
 
+def test_ml_cannot_reopen_links_on_which_it_saw_only_zeros():
+    closed = (TRIPS["trips"] == 0) & (TRIPS.index % 7 == 0)
+    with pytest.warns(bg.BetaGraphWarning):
+        ml = bg.fit_ml(TRIPS.assign(closed=1 * closed), formula="closed", family="counts")
+    with pytest.warns(bg.BetaGraphWarning, match="cannot predict.*'closed'"):
+        table = bg.scenario(ml, pairs=TRIPS[PAIR].assign(closed=0), draws=10)
+    assert table["median"].isna().sum() == closed.sum()
+
+
 def test_columns_that_the_model_does_not_use_are_a_warning(counts):
     with pytest.warns(bg.BetaGraphWarning, match=r"not use 'bike_lane'.*'distance', 'cycleway'"):
         bg.scenario(counts, pairs=ROUTES.rename(columns={"cycleway": "bike_lane"}), draws=10)
