@@ -12,6 +12,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from pymc_betagraph.errors import InputError
+from pymc_betagraph.models.draws import Draws
 from pymc_betagraph.graph.panel_index import is_panel
 from pymc_betagraph.models.initial_values import SideStart, side_starts
 from pymc_betagraph.models.panel.predictor import panel_offset
@@ -62,7 +63,19 @@ class Builder:
     @cached_property
     def sides(self) -> list[SideStart]:
         """A rough posterior of the senders and of the receivers, in a model with a formula."""
-        return side_starts(self.ml, self.panel.sides if is_panel(self.graph) else None)
+        if is_panel(self.graph):
+            return side_starts(self.ml, self.panel.sides)
+        return side_starts(self.ml, self.model.family.rough_sides(self.rough))
+
+    @cached_property
+    def rough(self) -> Draws:
+        """The ML estimate as one draw, with a rough estimate of the terms that ML leaves out."""
+        point = self.ml.point()
+        for term in self.model.terms:
+            if not term.by_ml and (values := term.rough(self)):
+                wider = replace(point.model, terms=(*point.model.terms, term))
+                point = Draws(wider, {**point.values, **values})
+        return point
 
     @cached_property
     def panel(self) -> PanelStart:

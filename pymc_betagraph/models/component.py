@@ -124,6 +124,10 @@ class Term(Component):
         end, as in ``values["sender"][..., pairs.rows]``.
         """
 
+    def rough(self, builder: Builder) -> Values:
+        """If ML leaves it out, a rough estimate as one draw, which the other starts allow for."""
+        return {}
+
     def covering(
         self, values: Values, pairs: PairList, rng: np.random.Generator
     ) -> tuple[Term, Values]:

@@ -80,11 +80,11 @@ class SideStart(NamedTuple):
     parts: Floats  # by term and node, of the terms that the effects absorb
 
 
-def side_starts(ml: Estimate, sides: list[Side] | None = None) -> list[SideStart]:
+def side_starts(ml: Estimate, sides: list[Side]) -> list[SideStart]:
     """The family's rough posterior of both sides, in the coordinates that the sampler moves."""
     model, n = ml.model, len(ml.graph.senders)
     assert model.design is not None
-    found, sides = [], sides or model.family.rough_sides(ml)
+    found = []
     for rough, nodes in zip(sides, (slice(n), slice(n, None)), strict=True):
         (estimate, information), linked = rough.effects, ml.graph.statistics.degrees[nodes] > 0
         zero_sum = ZeroSum.over(linked, information)

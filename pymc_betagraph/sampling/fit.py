@@ -179,9 +179,8 @@ def sampler_for(target: Target, settings: Settings) -> tuple[Sampler, bool]:
         frame = mode or whitening_at(density, start)
     curved = _is_curved(space.model, target.observed, built_in)
     frame = frame.diagonal() if curved else frame
-    return Sampler(
-        space, density, frame, settings, low_rank=curved, min_depth=depth
-    ), mode is not None
+    sampler = Sampler(space, density, frame, settings, low_rank=curved, min_depth=depth)
+    return sampler, mode is not None
 
 
 def _sample(

@@ -15,7 +15,7 @@ from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 
 if TYPE_CHECKING:
-    from pymc_betagraph.ml.estimate import Estimate
+    from pymc_betagraph.models.draws import Draws
     from pymc_betagraph.models.initial_values import Side
 
 FAMILIES: dict[str, Family] = {}
@@ -316,7 +316,7 @@ class Family(ABC):
         """Add the likelihood to the present PyMC model, given `a`, `b` and any other variables."""
 
     @abstractmethod
-    def rough_sides(self, ml: Estimate) -> list[Side]:
+    def rough_sides(self, estimate: Draws) -> list[Side]:
         """A rough posterior of the senders and the receivers, from which the chains start."""
 
     def skew(self, log_shapes: Any, start: Floats) -> tuple[Any, float]:

@@ -22,7 +22,7 @@ from pymc_betagraph.models.families.base import (
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 
 if TYPE_CHECKING:
-    from pymc_betagraph.ml.estimate import Estimate
+    from pymc_betagraph.models.draws import Draws
 
 
 def _refuse(purpose: str) -> NoReturn:
@@ -178,5 +178,5 @@ class Poisson(Family):
     def observe(self, graph: Graph, **parameters: Any) -> None:
         _refuse("A posterior")
 
-    def rough_sides(self, ml: Estimate) -> NoReturn:
+    def rough_sides(self, estimate: Draws) -> NoReturn:
         _refuse("A posterior")

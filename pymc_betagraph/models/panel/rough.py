@@ -55,7 +55,8 @@ def panel_start(ml: Estimate, *, pair_effects: bool) -> PanelStart:
     edges, seen, family = model.edges("A panel"), model.seen("A panel"), model.family
     assert edges.terms is not None
     phi = float(np.clip(np.nan_to_num(point.get("phi", [0.0])[0]), -0.9, 0.95))
-    sides = [_widened(x, series, phi) if pair_effects else x for x in family.rough_sides(ml)]
+    sides = family.rough_sides(ml.point())
+    sides = [_widened(x, series, phi) if pair_effects else x for x in sides]
     times, logs = periods_of(ml.graph).times, np.array([side.mean for side in sides])
     at, shape = np.searchsorted(times, series.times), (len(times), *map(_size, sides))
     a, b = np.exp(sides[0].logs)[edges.rows], np.exp(sides[1].logs)[edges.cols]

@@ -11,7 +11,7 @@ from pymc_betagraph.models.positions.alignment import leading_svd, principal_axe
 from pymc_betagraph.numerics.jit import Floats, Ints
 
 if TYPE_CHECKING:
-    from pymc_betagraph.ml.estimate import Estimate
+    from pymc_betagraph.models.builder import Builder
 
 _SWEEPS = 25
 # A residual counts as at most this many standard deviations, so that no one edge makes an axis.
@@ -37,20 +37,22 @@ class RoughPositions(NamedTuple):
 
     @property
     def scales(self) -> Floats:
-        """Each dimension's λ. One that the data do not need starts small, but not at 0."""
-        found = np.sqrt(np.mean(self.senders**2, axis=0) * np.mean(self.receivers**2, axis=0))
-        return found + self.threshold / 2
+        """Each dimension's λ, which has to cover the positions' errors too."""
+        return np.mean(self.senders**2, axis=0) + self.threshold / 2
 
 
-def rough_positions(ml: Estimate, rank: int) -> RoughPositions:
+def rough_positions(builder: Builder, rank: int) -> RoughPositions:
     """From the ML fit's quantile residuals, which every family has, on the scale of η."""
-    model, point = ml.model, ml.point()
+    model, point = builder.ml.model, builder.ml.point()
+    shape = len(builder.graph.senders), len(builder.graph.receivers)
+    if model.has("pairs"):  # whose effects have taken all that lasts out of the residuals
+        pairs, left = builder.panel.series, builder.panel.pair_left
+        return factorise(pairs.rows, pairs.cols, left.shrunk(0.0, left.estimate.std()), shape, rank)
     edges, seen = model.edges("latent="), model.seen("latent=")
     marginal = point.marginal(edges)
     used = marginal.known
     z = np.clip(marginal.at(used).residuals(seen.at(used))[0], -_FURTHEST, _FURTHEST)
     z, excess = z - z.mean(), (seen.response - marginal.predictor[0])[used]
-    shape = len(ml.graph.senders), len(ml.graph.receivers)
     residuals = z * excess.std() / z.std()
     return factorise(edges.rows[used], edges.cols[used], residuals, shape, rank)
 
@@ -73,8 +75,12 @@ def factorise(
         receivers, moments, gain = _given_other_side(sums.T, counts.T, senders, own, scales, noise)
         scales = np.sqrt(np.einsum("ikk->k", own) * np.einsum("ikk->k", moments) / np.prod(shape))
         noise = max(total - gain / len(rows), _LEAST_NOISE * total)
-    centred = (x - x.mean(0) for x in (senders, receivers))
-    return RoughPositions(*principal_axes(*centred), len(rows) / np.sqrt(np.prod(shape)) / noise)
+    senders, receivers = principal_axes(*(x - x.mean(0) for x in (senders, receivers)))
+    information = len(rows) / np.sqrt(np.prod(shape)) / noise
+    # A dimension that has shrunk away keeps its direction, so that all chains try the same one.
+    sizes = np.mean(senders**2, axis=0).clip(1e-200)
+    stretch = np.sqrt(np.maximum(information**-0.5 / 2 / sizes, 1))
+    return RoughPositions(senders * stretch, receivers * stretch, information)
 
 
 def _given_other_side(

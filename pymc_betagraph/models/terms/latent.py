@@ -14,7 +14,7 @@ from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import Graph, edge_list
 from pymc_betagraph.models.component import Choices, Term, Values
 from pymc_betagraph.models.positions.alignment import sizes
-from pymc_betagraph.models.positions.start import rough_positions
+from pymc_betagraph.models.positions.start import RoughPositions, rough_positions
 from pymc_betagraph.models.positions.summary import MOST_DRAWS, Positions
 from pymc_betagraph.models.priors.prior import CORRELATION, Prior, half_normal
 from pymc_betagraph.notices import Kind, Notice
@@ -24,6 +24,7 @@ if TYPE_CHECKING:
     from pymc_betagraph.models.builder import Builder
     from pymc_betagraph.results.protocol import Fitted
 
+_ROUGH = "sender_position", "receiver_position", "latent_information"
 _MOST_SLOPES = 5
 _NO_MAP = (
     "With positions the MAP is left blank, since the density peaks where they fit the noise. Go "
@@ -66,10 +67,14 @@ class Latent(Term):
         shared = {} if self.graph.bipartite else {"latent_symmetry": CORRELATION}
         return {"latent_scale": half_normal(1.0), **shared}
 
+    def rough(self, builder: Builder) -> Values:
+        found = zip(_ROUGH, rough_positions(builder, self.dimensions), strict=True)
+        return {name: np.asarray(x)[None] for name, x in found}
+
     def build(self, builder: Builder) -> Values:
         from pymc_betagraph.models.positions.variables import add_positions
 
-        return add_positions(builder, rough_positions(builder.ml, self.dimensions))
+        return add_positions(builder, RoughPositions(*(builder.rough.values[x][0] for x in _ROUGH)))
 
     def identified(self, posterior: Any) -> Mapping[str, Any]:
         """Each dimension's size, and for each node the product on its most affected edge."""

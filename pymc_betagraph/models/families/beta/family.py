@@ -31,7 +31,7 @@ from pymc_betagraph.notices import Kind, Notice
 from pymc_betagraph.numerics.jit import Bools, Floats
 
 if TYPE_CHECKING:
-    from pymc_betagraph.ml.estimate import Estimate
+    from pymc_betagraph.models.draws import Draws
 
 
 class Beta(Family):
@@ -113,8 +113,8 @@ class Beta(Family):
 
         (CarriedWeights if "phi" in parameters else BetaGraph)("w", **parameters, observed=graph)
 
-    def rough_sides(self, ml: Estimate) -> list[Side]:
-        return rough_sides(ml)
+    def rough_sides(self, estimate: Draws) -> list[Side]:
+        return rough_sides(estimate)
 
     def skew(self, log_shapes: Any, start: Floats) -> tuple[Any, float]:
         import pytensor.tensor as pt

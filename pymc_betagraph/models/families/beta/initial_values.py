@@ -12,7 +12,7 @@ from pymc_betagraph.models.initial_values import LOG_SHAPE, Evidence, Side
 from pymc_betagraph.numerics.jit import Floats, Ints
 
 if TYPE_CHECKING:
-    from pymc_betagraph.ml.estimate import Estimate
+    from pymc_betagraph.models.draws import Draws
 
 # A shape that ML puts further than this factor above the other, or above 2, starts there.
 _FURTHEST = 10.0
@@ -20,11 +20,12 @@ _SWEEPS = 8
 _FIRST_SPREAD, _SPREADS = 0.4, (0.2, 1.5)
 
 
-def rough_sides(ml: Estimate) -> list[Side]:
+def rough_sides(estimate: Draws) -> list[Side]:
     """Free each node's shape from ML's common one, by Fisher scoring under a fitted prior."""
-    point, edges, seen = ml.point().values, ml.model.edges("A formula"), ml.model.seen("A formula")
+    model, point = estimate.model, estimate.values
+    edges, seen = model.edges("A formula"), model.seen("A formula")
     effects, censored = (point["sender"][0], point["receiver"][0]), seen.censored
-    excess = seen.response - ml.model.predictor(point, edges)[0]
+    excess = seen.response - model.predictor(point, edges)[0]
     used = ~(np.isnan(excess) | censored)
     ends, excess = (edges.rows[used], edges.cols[used]), excess[used]
 

@@ -27,7 +27,7 @@ from pymc_betagraph.notices import Kind, Notice
 from pymc_betagraph.numerics.jit import Bools, Floats
 
 if TYPE_CHECKING:
-    from pymc_betagraph.ml.estimate import Estimate
+    from pymc_betagraph.models.draws import Draws
 
 # A mean is given where this share of the draws has one.
 _SURE = 0.99
@@ -129,8 +129,8 @@ class BetaNegativeBinomial(Family):
 
         (CarriedCounts if "phi" in parameters else BetaCounts)("w", **parameters, observed=graph)
 
-    def rough_sides(self, ml: Estimate) -> list[Side]:
-        return rough_sides(ml)
+    def rough_sides(self, estimate: Draws) -> list[Side]:
+        return rough_sides(estimate)
 
     def skew(self, log_shapes: Any, start: Floats) -> tuple[Any, float]:
         # The log of a large count has the same noise as the beta family's log-odds.

@@ -14,7 +14,7 @@ from pymc_betagraph.numerics.counts import first_derivatives
 from pymc_betagraph.numerics.jit import Floats, Ints
 
 if TYPE_CHECKING:
-    from pymc_betagraph.ml.estimate import Estimate
+    from pymc_betagraph.models.draws import Draws
 
 _SWEEPS = 8
 _WIDEST = 1.5
@@ -23,12 +23,12 @@ _FURTHEST = 15.0, 5.0
 _TINY = 1e-12
 
 
-def rough_sides(ml: Estimate) -> list[Side]:
+def rough_sides(estimate: Draws) -> list[Side]:
     """Free each node's shape from ML's common one, under fitted priors.
 
     The priors also give a finite start to a node with only zeros, and to an infinite shape.
     """
-    model, point = ml.model, dict(ml.point().values)
+    model, point = estimate.model, dict(estimate.values)
     edges, y = model.edges("A formula"), model.seen("A formula").counts  # type: ignore[attr-defined]
     priors = []
     for name in ("sender", "receiver"):
@@ -41,7 +41,7 @@ def rough_sides(ml: Estimate) -> list[Side]:
 
     effects, sides = [point["sender"][0], point["receiver"][0]], []
     scales = model.family.shape_scales
-    for x, mean, scale in zip(effects, _typical_logs(y, eta, ml), scales, strict=True):
+    for x, mean, scale in zip(effects, _typical_logs(y, eta, estimate), scales, strict=True):
         nothing = Evidence(np.zeros(len(x)), np.zeros(len(x)))
         sides.append(Side(nothing, nothing, mean, scale))
     for _ in range(_SWEEPS):
@@ -54,7 +54,7 @@ def rough_sides(ml: Estimate) -> list[Side]:
     return sides
 
 
-def _typical_logs(y: Floats, eta: Floats, ml: Estimate) -> Floats:
+def _typical_logs(y: Floats, eta: Floats, estimate: Draws) -> Floats:
     """The common ln a and ln b that are nearest to ML's, and best under their prior."""
 
     def loss(logs: Floats) -> tuple[float, Floats]:
@@ -64,7 +64,7 @@ def _typical_logs(y: Floats, eta: Floats, ml: Estimate) -> Floats:
         slope = np.array([a[0] * by_a - by_r, b[0] * by_b + by_r]) - away / LOG_SHAPE[1]
         return away @ away / 2 - value, -slope
 
-    log_a, log_b = (float(np.log(ml.point().values[name][0, 0])) for name in "ab")
+    log_a, log_b = (float(np.log(estimate.values[name][0, 0])) for name in "ab")
     start = np.cumsum(np.minimum([log_a, log_b - log_a], _FURTHEST))
     bounds = [(-30.0, 30.0)] * 2
     return minimize(loss, start, jac=True, method="L-BFGS-B", bounds=bounds, tol=1e-7).x
