@@ -12,6 +12,7 @@ nav:
   - The paper's model: model.md
   - Preparing data: data.md
   - Distance and other covariates: gravity.md
+  - Latent positions: latent.md
   - Priors: priors.md
   - Predictions and scenarios: predict.md
   - Periods and forecasts: periods.md

@@ -12,8 +12,8 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from pymc_betagraph.errors import InputError
-from pymc_betagraph.models.draws import Draws
 from pymc_betagraph.graph.panel_index import is_panel
+from pymc_betagraph.models.draws import Draws
 from pymc_betagraph.models.initial_values import SideStart, side_starts
 from pymc_betagraph.models.panel.predictor import panel_offset
 from pymc_betagraph.models.panel.rough import PanelStart, panel_start

@@ -92,7 +92,8 @@ def fit(
     random_seed : int or numpy.random.Generator, optional
     nuts_sampler : {"nutpie", "pymc", "numpyro"}
     target_accept : float, optional
-        By default 0.8; a run with divergences is repeated at 0.95, then at 0.99.
+        By default 0.8, or 0.9 with `latent`. A run with divergences is repeated at 0.95, then at
+        0.99.
     max_treedepth : int, optional
         A draw takes at most 2 ** max_treedepth steps. The samplers' default is 10.
     nuts : dict, optional

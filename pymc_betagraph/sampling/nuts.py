@@ -30,6 +30,8 @@ from pymc_betagraph.tape.vectors import Unsupported
 
 # If a run diverges, it is repeated with shorter steps.
 TARGET_ACCEPTS = (0.8, 0.95, 0.99)
+# Long trajectories have more chances to diverge, and a repeat costs more than shorter steps do.
+_FIRST_IF_LONG = 0.9
 # In memory nutpie needs three times the size of its draws, so larger traces pass through a file.
 MOST_BYTES_IN_MEMORY = 10**8
 _NUMBERS_AT_ONCE = 500_000
@@ -95,7 +97,8 @@ class Sampler:
     def run(self, outputs: Outputs, rng: np.random.Generator) -> tuple[list[Any], xr.Dataset]:
         """The outputs by chain and draw, and the sampler's statistics."""
         chosen = self.settings.target_accept
-        targets = TARGET_ACCEPTS if chosen is None else (chosen,)
+        first = _FIRST_IF_LONG if self.min_depth else TARGET_ACCEPTS[0]
+        targets = (first, *TARGET_ACCEPTS[1:]) if chosen is None else (chosen,)
         for target in targets:
             with self._trace(int(rng.integers(2**31)), target) as groups:
                 z = groups["posterior"]["z"]
