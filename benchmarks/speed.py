@@ -20,6 +20,7 @@ import pymc_betagraph as bg
 from benchmarks import (
     gravity,
     large_data,
+    latent_speed,
     offsets,
     panel_posterior,
     prediction,
@@ -78,6 +79,8 @@ SECTIONS = {
     "gravity_posterior": gravity.posterior,
     "prediction": prediction.measure,
     "panel_posterior": panel_posterior.measure,
+    "latent": partial(table, latent_speed.against_pymc),
+    "latent_default": latent_speed.default_fit,
     "scale": partial(scale.growth, DOCS / "images" / "scaling.png"),
     "large_posterior": scale.large_posterior,
     "large_data": large_data.measure,

@@ -6,7 +6,7 @@ from scipy import special
 from tests.gravity import simulated_flows
 
 
-def flows_with_positions(n=20, seed=0, *, sizes=(0.8, 0.6), signs=(1, 1), **options):
+def flows_with_positions(n=20, seed=0, *, sizes=(0.8, 0.6), signs=1, **options):
     """`simulated_flows` plus the column `product`, and the senders' positions.
 
     A receiver's position is the sender's times `signs`. The noise's sd is about 0.6 by default.

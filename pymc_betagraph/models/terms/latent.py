@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Real
+from numbers import Integral
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
@@ -147,8 +147,8 @@ def _checked(asked: Any, graph: Graph) -> int:
             f"latent={asked!r} (--latent) needs more edges: with even one dimension, this table "
             "would have as many parameters as pairs. Leave the option out."
         )
-    whole = isinstance(asked, Real) and not isinstance(asked, bool) and float(asked).is_integer()
-    if not whole or asked < 1:
+    whole = isinstance(asked, Integral) or (isinstance(asked, float) and asked.is_integer())
+    if isinstance(asked, bool) or not whole or asked < 1:
         raise InputError(
             f"latent={asked!r} (--latent) must be a whole number of dimensions, at least 1. The "
             f"largest that fits this table is {most}."
