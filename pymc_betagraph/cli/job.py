@@ -17,6 +17,7 @@ from pymc_betagraph.cli.priors import priors_from
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.graph import describe_size
 from pymc_betagraph.ml.fitting import checked_formula, reading_options
+from pymc_betagraph.models.families.base import family_named
 from pymc_betagraph.output import is_writable, whole_file, writable_file
 from pymc_betagraph.progress import step
 from pymc_betagraph.results.ml import check_prob
@@ -51,6 +52,7 @@ class Job:
         reading = reading_options(file, formula, reading, fitting["family"])
         with speaking(self.progress) as voice:
             graph = bg.load_example(example) if example else bg.read_graph(file, **reading)
+            graph = family_named(fitting["family"]).prepared(graph)  # an example comes in shares
             voice.say(f"Read {describe_size(graph)}.", *graph.notes)
             result, table = self._fit(voice, graph, fitting)
             voice.print(table, self.format)

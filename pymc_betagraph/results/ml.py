@@ -13,9 +13,10 @@ import numpy as np
 import pandas as pd
 
 from pymc_betagraph.annotated import AnnotatedTable
-from pymc_betagraph.errors import InputError
+from pymc_betagraph.errors import InputError, warn
 from pymc_betagraph.files.read import as_graph
 from pymc_betagraph.graph.graph import Graph, describe_size
+from pymc_betagraph.graph.panel_index import is_panel
 from pymc_betagraph.ml import fitting
 from pymc_betagraph.ml.estimate import Estimate
 from pymc_betagraph.ml.interval_check import too_narrow
@@ -210,8 +211,10 @@ class MLResult:
     def __repr__(self) -> str:
         kind = "Bias-corrected ML fit" if self.bias_corrected else "ML fit"
         head = f"{kind}: {describe_size(self.graph)}{describe_model(self._estimate.model)}"
+        proper = self._estimate.model.family.has_distribution
+        height = "Log-likelihood" if proper else "Log pseudo-likelihood"
         work = (
-            f"Log-likelihood {self.loglik:,.2f} after {self.iterations:,} {self.method} steps, "
+            f"{height} {self.loglik:,.2f} after {self.iterations:,} {self.method} steps, "
             f"with {self.errors} standard errors."
         )
         return "\n  ".join([head, *self.graph.notes, work, *self.notices])
@@ -249,8 +252,8 @@ def fit_ml(
         Whether a panel has an effect for each pair, beside those for each node in each period. It
         does by default, and they absorb any covariate that never changes, such as distance.
     errors : {"model", "robust"}, optional
-        Robust standard errors are clustered by pair and corrected for leverage. They are the
-        default with a formula.
+        Robust standard errors are clustered by pair, across both directions and all periods. They
+        are the default with a formula.
     method : {"accelerated", "plain"}
         Newton steps on the fixed-point equations, or the paper's iteration from its own start.
     tol : float
@@ -294,6 +297,11 @@ def fit_given_offset(
     graph: Graph, offset: Floats | None, family: str = "beta", **options: Any
 ) -> MLResult:
     """The ML estimate of a and b, with each edge's offset taken as known."""
+    if offset is None and is_panel(graph):
+        warn(
+            "This model has no offset, so it takes a panel's periods as independent repeats, and "
+            "its intervals are too narrow. Pass the graph itself to `fit` for a model of periods."
+        )
     return announced(fitting.GIVEN_OFFSET[family](graph, offset=offset, **options))
 
 

@@ -141,7 +141,9 @@ def loo(result: Any, *, model: Any = None, var_name: str | None = None) -> Any:
 def sampled(result: Any, model: Any, var_name: str | None) -> Sampled:
     """The graph and the draws in a full fit, or in the output of `pm.sample` and its model."""
     if hasattr(result, "_fitted"):
-        if not (fit := fitted(result, "LOO")).sampled:
+        fit = fitted(result, "LOO")
+        fit.estimate.model.family.require_distribution("LOO")
+        if not fit.sampled:
             raise InputError(
                 "LOO needs a posterior, which an ML fit lacks. Use `fit` (no --ml-only)."
             )

@@ -82,10 +82,12 @@ class Contrasts:
         known, tail = ~np.isnan(self.coefficients), (1 - self.prob) / 2
         if self.fit.sampled:
             return np.quantile(self._drawn(change, noise), [0.5, tail, 1 - tail], axis=0)
-        centre = self.coefficients[known] @ change[known]
+        # Levels without a coefficient, for want of a base, can still differ by a known amount.
+        fitted = self.fit.typical().values["coefficient"][0] if self.names else self.coefficients
+        centre, hidden = fitted @ change, change[~known & (fitted != 0)].any()
         if not known.all():
             centre[self._unidentified(change)] = np.nan
-        if noise is None and (np.count_nonzero(change[known], axis=0) <= 1).all():
+        if noise is None and not hidden and (np.count_nonzero(change[known], axis=0) <= 1).all():
             errors = self.estimate.standard_errors()[: len(known)]
             sd = errors[known] @ np.abs(change[known])
         else:

@@ -178,6 +178,7 @@ def plot_recovery(
     >>> ml = bg.fit_ml(bg.simulate(a, b, random_seed=1))
     >>> left, right = bg.plot_recovery(ml, a, b)
     """
+    fitted(result, "plot_recovery").estimate.model.family.require_distribution("plot_recovery")
     table = estimates(result, prob)
     truths = {name: _truth(x, name, side(table, name).index) for name, x in (("a", a), ("b", b))}
     axes = canvas.panels(ax, 2, (9.0, 4.8))

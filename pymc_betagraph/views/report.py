@@ -101,6 +101,7 @@ def render(result: Result, checks: Checks, prob: float) -> Report:
         )
         ml = fit.ml
         nodes = _nodes(result, table, prob)
+        has_residuals = ml.graph.has_weights and fit.estimate.model.family.has_distribution
         positions = _positions(result, prob) if fit.model.has("latent") else None
         page = _template().render(
             version=__version__,
@@ -120,7 +121,7 @@ def render(result: Result, checks: Checks, prob: float) -> Report:
             panel=over_time(result, prob) if fit.model.has("periods") else None,
             positions=positions,
             checks=_checks(result, checks, prob),
-            edges=_edges(fit, prob) if ml.graph.has_weights else None,
+            edges=_edges(fit, prob) if has_residuals else None,
         )
     return Report(page, nodes["comparison"], positions["picture"] if positions else None)
 

@@ -66,6 +66,8 @@ class _Words:
     def reading(self) -> str:
         """What the sentences hold fixed, and what they measure."""
         odds = "" if self.small else ", in the odds w / (1 - w) of its weight"
+        if not self.effects.model.family.has_distribution:
+            return "Each change is in the mean flow, with all else equal. "
         return f"Each change is for a typical pair{odds}, with all else equal. "
 
     def _of_term(self, k: int, indicator: bool) -> str:
