@@ -9,23 +9,31 @@ from importlib.util import find_spec
 import pandas as pd
 
 import pymc_betagraph as bg
-from benchmarks.measure import duration, in_turns, isolated, markdown, peak_gigabytes
+from benchmarks.measure import duration, in_turns, isolated, markdown, peak_gigabytes, reset_peak
 from benchmarks.problems import flows
 from benchmarks.scripts import FORMULA
 from tests.helpers import DATA
 
-NODES = (317, 1_001)  # 100,172 and 1,001,000 edges
+# Nodes and the share of pairs with a flow, for 100,172, 1,001,000 and about 5 million edges.
+SIZES = ((317, 1.0), (1_001, 1.0), (10_000, 0.05))
 POSTERIOR_NODES = 300
 
 
-def ml(table):
-    return bg.fit_ml(table, weight="value", formula=FORMULA).summary()
+def ml(table, family="beta"):
+    return bg.fit_ml(table, weight="value", formula=FORMULA, family=family).summary()
+
+
+def require_pyfixest():
+    if not find_spec("pyfixest"):
+        sys.exit("This section needs pyfixest: pip install pyfixest")
+    import pyfixest
+
+    return pyfixest
 
 
 def poisson(table):
-    import pyfixest
-
-    return pyfixest.fepois(f"value ~ {FORMULA} | origin + destination", table, vcov="hetero").se()
+    formula = f"value ~ {FORMULA} | origin + destination"
+    return require_pyfixest().fepois(formula, table, vcov="hetero").se()
 
 
 def world_trade():
@@ -36,12 +44,12 @@ def world_trade():
 
 
 def against_poisson():
-    if not find_spec("pyfixest"):
-        sys.exit("This section needs pyfixest: pip install pyfixest")
-    cases = [("world trade", world_trade(), 5)] if (DATA / "world_trade_1990").exists() else []
-    for name, table, rounds in [*cases, ("n = 1,000", flows(1000), 2)]:
-        calls = partial(ml, table), partial(poisson, table)
-        yield f"gravity ML with standard errors, {name}", 1, *in_turns(*calls, rounds=rounds)
+    cases = [("world trade", world_trade(), 9)] if (DATA / "world_trade_1990").exists() else []
+    for name, table, rounds in [*cases, ("n = 1,000", flows(1000), 3)]:
+        calls = partial(ml, table), partial(ml, table, "poisson"), partial(poisson, table)
+        *ours, theirs = in_turns(*calls, rounds=rounds)
+        for family, times in zip(("beta", "poisson"), ours, strict=True):
+            yield f"gravity ML with robust errors, family {family}, {name}", 2, times, theirs
 
 
 def _quietly(function, *arguments):
@@ -49,26 +57,36 @@ def _quietly(function, *arguments):
     return function(*arguments)
 
 
-def _ml_cost(n):
-    """The edges, the least of two times, and the peak memory: added by the fit, and in all."""
-    ml(flows(30))
-    table, floor = flows(n), peak_gigabytes()
-    times = []
-    for _ in range(2):
+def cost(fit, first_table, make_table):
+    """The edges, the least of three times, and the peak memory: added by the fit, and in all."""
+    fit(first_table())
+    table = make_table()
+    reset_peak()
+    floor, times = peak_gigabytes(), []
+    for _ in range(3):
         start = time.perf_counter()
-        ml(table)
+        fit(table)
         times.append(time.perf_counter() - start)
     return len(table), min(times), peak_gigabytes() - floor, peak_gigabytes()
 
 
-def growth():
-    small, large = (isolated(_quietly, _ml_cost, n) for n in NODES)
+def growth_table(function, sizes):
+    """The costs at each size, in a process each, and the growth from the first to the second."""
+    found = [isolated(_quietly, function, size) for size in sizes]
     rows = [
         [f"{edges:,}", duration(seconds), f"{added:.2f}", f"{peak:.2f}"]
-        for edges, seconds, added, peak in (small, large)
+        for edges, seconds, added, peak in found
     ]
-    rows.append(["growth", *(f"{large[k] / small[k]:.1f}" for k in (1, 2, 3))])
+    rows.insert(2, ["growth", *(f"{found[1][k] / found[0][k]:.1f}" for k in (1, 2, 3))])
     return markdown(["edges", "time", "GB added", "peak GB"], rows)
+
+
+def _ml_cost(size):
+    return cost(ml, partial(flows, 30), partial(flows, *size))
+
+
+def growth(sizes=SIZES):
+    return growth_table(_ml_cost, sizes)
 
 
 def _posterior(n):

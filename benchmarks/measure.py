@@ -4,6 +4,7 @@ import resource
 import sys
 import time
 from concurrent.futures import ProcessPoolExecutor
+from contextlib import suppress
 from multiprocessing import get_context
 from pathlib import Path
 
@@ -38,6 +39,13 @@ def peak_gigabytes():
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
     # On Linux, getrusage would include the peak of the parent process.
     return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+
+
+def reset_peak():
+    """On Linux, forget the peak so far, such as that of making a table."""
+    if sys.platform == "linux":
+        with suppress(OSError):
+            Path("/proc/self/clear_refs").write_text("5")
 
 
 def rounded(x):

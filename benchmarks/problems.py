@@ -19,7 +19,10 @@ def simulated_graph(regime, n, seed=0):
 def flows(n, density=1.0, seed=0):
     """An edge list from the gravity model, with each pair's distance and border."""
     rng = np.random.default_rng(seed)
-    rows, cols = np.nonzero((rng.random((n, n)) < density) & ~np.eye(n, dtype=bool))
+    # Row by row, a large and sparse table takes little memory to make.
+    present = np.array([rng.random(n) < density for _ in range(n)])
+    np.fill_diagonal(present, False)
+    rows, cols = np.nonzero(present)
     places, (sender, receiver) = rng.uniform(0, 1000, (n, 2)), rng.standard_normal((2, n))
     a, b = rng.lognormal([[0.7], [1.2]], 0.3, (2, n))
     distance = 10 + np.hypot(*(places[rows] - places[cols]).T)

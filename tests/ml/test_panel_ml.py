@@ -22,7 +22,8 @@ def unbalanced(n=8, periods=5, **options):
     """With holes, a skipped period, and a node that joins late."""
     table = simulated_panel(n, periods, **options).sample(frac=0.9, random_state=0)
     late = (table[["source", "target"]] == "N01").any(axis=1) & (table["year"] == 2001)
-    return table[~late & (table["year"] != 2003)]
+    table = table[~late & (table["year"] != 2003)]
+    return table[table.groupby(["source", "target"])["year"].transform("size") > 1]
 
 
 def columns(ml):
@@ -67,7 +68,9 @@ def test_poisson_equals_dummy_columns_with_errors_clustered_by_pair(pair_effects
 
 @both_ways
 def test_the_beta_estimate_is_the_maximum_of_scipys_likelihood(pair_effects):
-    ml = fit(unbalanced(10), pair_effects=pair_effects, errors="model")
+    table = unbalanced(10, 12)
+    table["flow"] *= np.random.default_rng(0).f(3, 4, len(table))  # both shapes are then finite
+    ml = fit(table, pair_effects=pair_effects, errors="model")
     (data, x), estimate = columns(ml), ml._estimate
     fitted = estimate.point(corrected=False).marginal(estimate.design.edges)
     w, eta, shapes = (
@@ -145,6 +148,7 @@ def test_single_pairs_and_groups_of_zeros_are_counted_and_leave_the_rest(family)
     table = simulated_panel(9, 4, size=30)
     pair = table["source"] + table["target"]
     table = table[(pair != "N00N01") | (table["year"] == 2002)].copy()
+    pair = pair[table.index]
     silent = (pair == "N02N03") | ((table["source"] == "N04") & (table["year"] == 2003))
     table.loc[silent, "flow"] = 0
     ml, rest = fit(table, family=family), fit(table[~silent & (pair != "N00N01")], family=family)
@@ -156,8 +160,8 @@ def test_single_pairs_and_groups_of_zeros_are_counted_and_leave_the_rest(family)
     predicted = (
         bg.predict(ml, pairs=table.drop(columns="flow"), random_seed=1).iloc[:, 0].to_numpy()
     )
-    assert not predicted[silent[table.index]].any()
-    once = (pair == "N00N01")[table.index]
+    assert not predicted[silent].any()
+    once = pair == "N00N01"
     assert predicted[once] == pytest.approx(table["flow"][once], rel=0.2)
 
 
@@ -173,7 +177,7 @@ def test_one_period_is_the_ordinary_model_with_a_note():
     ends = {name: x for name, x in COLUMNS.items() if name != "period"}
     plain = bg.fit_ml(table.drop(columns="year"), formula="log(distance)", **ends)
     pd.testing.assert_frame_equal(ml.summary(), plain.summary())
-    assert any("one period" in x for x in ml.notices)
+    assert "ordinary graph" in repr(ml)
     with pytest.raises(bg.InputError, match="period="):
         bg.fit_ml(plain.graph, pair_effects=True)
 
