@@ -56,12 +56,48 @@ class Evaluator:
             return value
         if not _is_text(value):
             return self._per_pair(value).astype(float, copy=False)
+        return self.levels(text, value)
+
+    def levels(self, text: str, value: Any) -> pd.Series:
+        """A factor that holds text, with a level for each value."""
         if text not in self.states and (kind := dates.time_kind(value)):
             self.doubt(
                 f"{text} holds {kind}, and each would get a coefficient of its own. Write "
                 f"days({text}) to make it a number of days, or C({text}) for a level per value"
             )
         return categorical(text, value, self.states.setdefault(text, {}))
+
+    def texts(self, node: ast.expr) -> Any:
+        """A factor's value if that is text, and else None."""
+        value = self._value(node)
+        return value if _is_plain(value) and _is_text(value) else None
+
+    def argument(self, call: ast.Call) -> Any:
+        """The values from which a call learns its levels, centre or knots."""
+        name, first = ast.unparse(call.func), call.args[0]
+        value = self._value(first) if name in ("center", "scale") else self._plain(first)
+        if _is_plain(value):
+            value = self._per_pair(value if name == "C" else self._number(first, value))
+            # One such value would spoil the centre, the knots or the levels for all pairs.
+            if not _is_text(value) and not np.isfinite(value).all():
+                raise NotFiniteError(ast.unparse(first), value)
+        return value
+
+    def settings(self, call: ast.Call) -> tuple[list[Any], dict[str, Any]]:
+        """Such a call's further arguments, by position and by name."""
+        options = {str(keyword.arg): self._option(keyword.value) for keyword in call.keywords}
+        return [self._option(argument) for argument in call.args[1:]], options
+
+    def applied(self, call: ast.Call, value: Any, state: State) -> Any:
+        """Such a call on the values of its `argument`. It fills a `state` that is empty."""
+        name, text = ast.unparse(call.func), ast.unparse(call)
+        arguments, options = self.settings(call)
+        if name == "C":
+            return categorical(text, value, state, options.get("levels"))
+        value, outside = transform(name, text, value, arguments, options, state, self.doubt)
+        if outside is not None and outside.any():
+            self.outside[text] = outside
+        return value
 
     def _value(self, node: ast.expr) -> Any:
         value = self._computed(node)
@@ -158,22 +194,7 @@ class Evaluator:
             function = getattr(np, name)
             two = len(call.args) == 2
             return self._combined(function, *call.args) if two else function(self._number(first))
-
-        value = self._value(first) if name in ("center", "scale") else self._plain(first)
-        if _is_plain(value):
-            value = self._per_pair(value if name == "C" else self._number(first, value))
-            # One such value would spoil the centre, the knots or the levels for all pairs.
-            if not _is_text(value) and not np.isfinite(value).all():
-                raise NotFiniteError(ast.unparse(first), value)
-        state = self.states.setdefault(text, {})
-        options = {str(keyword.arg): self._option(keyword.value) for keyword in call.keywords}
-        if name == "C":
-            return categorical(text, value, state, options.get("levels"))
-        arguments = [self._option(argument) for argument in call.args[1:]]
-        value, outside = transform(name, text, value, arguments, options, state, self.doubt)
-        if outside is not None and outside.any():
-            self.outside[text] = outside
-        return value
+        return self.applied(call, self.argument(call), self.states.setdefault(text, {}))
 
     def _option(self, node: ast.expr) -> Any:
         if isinstance(node, ast.List | ast.Tuple):

@@ -65,13 +65,13 @@ class Formula:
             )
         self.text, self.legacy = text, legacy
         self._quotes, self._doubts = Quotes(), set[str]()
-        self._states: dict[str, State] = {}
+        self.states: dict[str, State] = {}
         self._spec: Any = None
         with self._refusing():
             self._terms, self._nestings = self._expand()
             used = (factor for term in self._terms for factor in algebra.covariate_factors(term))
-            self._factors = {factor: _tree(factor) for factor in dict.fromkeys(used)}
-            found = (variables(tree, self._quotes.is_text) for tree in self._factors.values())
+            self.factors = {factor: _tree(factor) for factor in dict.fromkeys(used)}
+            found = (variables(tree, self._quotes.is_text) for tree in self.factors.values())
             self._covariates = {x: self._quotes.reveal(x) for names in found for x in names}
 
     @classmethod
@@ -92,7 +92,7 @@ class Formula:
     @property
     def factor_names(self) -> tuple[str, ...]:
         """The covariates that it uses only as in C(x), and so never as numbers."""
-        nodes = [node for tree in self._factors.values() for node in ast.walk(tree)]
+        nodes = [node for tree in self.factors.values() for node in ast.walk(tree)]
         calls = [x for x in nodes if isinstance(x, ast.Call) and ast.unparse(x.func) == "C"]
         levels = [call.args[0] for call in calls if call.args]
         others = {x.id for x in nodes if isinstance(x, ast.Name) and x not in levels}
@@ -107,11 +107,8 @@ class Formula:
 
     def evaluate(self, columns: Columns, size: int) -> Evaluated:
         """The formula's columns on `size` pairs. The first call must be on the fitted edges."""
-        named = {variable: columns[name] for variable, name in self._covariates.items()}
-        named |= {key: np.array(text, dtype=object) for key, text in self._quotes.texts.items()}
-        evaluator = Evaluator(named, size, self._states, self._doubt, sums_are_or=self.legacy)
-        with self._refusing(), np.errstate(all="ignore"):
-            factors = {text: evaluator.factor(tree) for text, tree in self._factors.items()}
+        with self.evaluating(columns, size) as evaluator:
+            factors = {text: evaluator.factor(tree) for text, tree in self.factors.items()}
             if self._spec is None:
                 self._check_fitted(factors, size)
             names, values = self._encode(factors, size)
@@ -120,15 +117,23 @@ class Formula:
         outside = {self._quotes.reveal(text): hit for text, hit in evaluator.outside.items()}
         return Evaluated(names, values, outside)
 
+    @contextmanager
+    def evaluating(self, columns: Columns, size: int) -> Iterator[Evaluator]:
+        """An evaluator of the `factors` and their parts, whose errors name this formula."""
+        named = {variable: columns[name] for variable, name in self._covariates.items()}
+        named |= {key: np.array(text, dtype=object) for key, text in self._quotes.texts.items()}
+        with self._refusing(), np.errstate(all="ignore"):
+            yield Evaluator(named, size, self.states, self._doubt, sums_are_or=self.legacy)
+
     def remedy(self, column: str) -> str:
         """What to do about a column that the other columns make redundant, as a sentence."""
-        for text, tree in self._factors.items():
+        for text, tree in self.factors.items():
             match tree:
                 case ast.Call(func=ast.Name(id="cr")) if (
                     f"{self._quotes.reveal(text)}[" in column and "constraints=" not in text
                 ):
                     knots = "knots=" in text
-                    size = "" if knots else f", df={len(self._states[text]['knots']) - 1}"
+                    size = "" if knots else f", df={len(self.states[text]['knots']) - 1}"
                     kept = [k for k in tree.keywords if k.arg != "df"]
                     parts = ", ".join(map(ast.unparse, [tree.args[0], *kept]))
                     better = f"cr({parts}{size}, constraints='center')"
@@ -137,7 +142,7 @@ class Formula:
                         f"stands. {self._quotes.reveal(better, as_typed=True)} fits the same curve "
                         "without it."
                     )
-        if "]" in column and column not in map(self._quotes.reveal, self._factors):
+        if "]" in column and column not in map(self._quotes.reveal, self.factors):
             return "The term's other columns stand; merge levels or lower df to be rid of it."
         return "Leave it out of the formula."
 

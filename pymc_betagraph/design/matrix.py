@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
+from contextlib import contextmanager
 from difflib import get_close_matches
 from functools import partial
 from typing import Any
@@ -22,6 +24,7 @@ from pymc_betagraph.graph.covariates import Column, Columns
 from pymc_betagraph.graph.graph import Graph, covariates_at, edge_list, edge_times
 from pymc_betagraph.graph.period_labels import period_text
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
+from pymc_betagraph.numerics.twoway import node_totals
 
 _BEYOND = "the spline {} was not fitted that far, and needs extrapolation='extend' or 'clip' for it"
 
@@ -35,7 +38,7 @@ class Design:
 
     def __init__(self, graph: Graph, formula: Formula, *, pair_effects: bool = False) -> None:
         self.graph, self.formula = graph, formula
-        rows, cols, weights = edge_list(graph, "A formula")
+        rows, cols, _ = edge_list(graph, "A formula")
         self._check_names()
         edges = PairList(rows, cols, None, edge_times(graph))
         own = {name: self.column(name) for name in formula.names}
@@ -50,10 +53,15 @@ class Design:
         self._constants, self.absorbed = np.zeros(len(names)), np.zeros(len(names), bool)
         self._absorb_one_sided(terms)
         self._slack = np.zeros(len(names))
-        self.ends = ((weights == 1) & (not graph.own_units)).astype(np.int8) - (weights == 0)
+        self.ends = ends_of(graph)
         self.structure = self.structure_of(self.ends)
         if (self.structure.span.absorbed & ~self.absorbed).any() and self._absorb_two_sided(terms):
             self.structure = self.structure_of(self.ends)
+
+    @property
+    def measured(self) -> Bools:
+        """The senders, and then the receivers, with an edge that is neither zero nor censored."""
+        return node_totals(*self.edges[:2], self.shape, self.ends == 0) > 0
 
     def structure_of(self, ends: Any = None, used: Any = None, indexing: Any = None) -> Structure:
         """What the `used` edges can identify, given their `ends`. By default all are measured."""
@@ -134,7 +142,19 @@ class Design:
 
     def _evaluate(self, pairs: PairList, columns: Columns, noun: str) -> Evaluated:
         """The formula's columns, under the intercept's row of ones."""
-        where, size = partial(self._where, pairs, noun=noun), len(pairs.rows)
+        size = len(pairs.rows)
+        with self._checking(pairs, columns, noun):
+            names, terms, outside = self.formula.evaluate(columns, size)
+            within = ~np.any([*outside.values()], axis=0)
+            for name, values in zip(names, terms, strict=True):
+                if (~np.isfinite(values) & within).any():
+                    raise NotFiniteError(name, np.where(within, values, 0.0))
+        return Evaluated(names, np.concatenate([np.ones((1, size)), terms]), outside)
+
+    @contextmanager
+    def _checking(self, pairs: PairList, columns: Columns, noun: str) -> Iterator[None]:
+        """Name the pairs on which a covariate, or then a part of the formula, has no value."""
+        where = partial(self._where, pairs, noun=noun)
         for name in self.formula.names:
             values = columns[name]
             wrong = pd.isna(values) if values.dtype == object else ~np.isfinite(values)
@@ -145,11 +165,7 @@ class Design:
                     f"there, or leave out the {noun} or the term."
                 )
         try:
-            names, terms, outside = self.formula.evaluate(columns, size)
-            within = ~np.any([*outside.values()], axis=0)
-            for name, values in zip(names, terms, strict=True):
-                if (~np.isfinite(values) & within).any():
-                    raise NotFiniteError(name, np.where(within, values, 0.0))
+            yield
         except NotFiniteError as error:
             wrong = ~np.isfinite(error.values)
             k = wrong.argmax()
@@ -160,7 +176,6 @@ class Design:
                 f"{' and '.join(given) or 'it is undefined'}. Correct the value or change the "
                 f"term{hint if 'log' in error.term else ''}."
             ) from None
-        return Evaluated(names, np.concatenate([np.ones((1, size)), terms]), outside)
 
     def _absorb_one_sided(self, terms: Floats) -> None:
         (rows, cols), n = self.edges[:2], self.shape[0]
@@ -186,6 +201,12 @@ class Design:
         self._slack[found] = whole.span.slack[found] * scale
         self.absorbed[found], terms[1 + found] = True, 0.0
         return bool(len(found))
+
+
+def ends_of(graph: Graph) -> Any:
+    """By edge, -1 for a zero or one that is censored below, 1 for one censored above, or 0."""
+    weights = edge_list(graph, "A formula").weights
+    return ((weights == 1) & (not graph.own_units)).astype(np.int8) - (weights == 0)
 
 
 def _missing(graph: Graph, name: str) -> str:

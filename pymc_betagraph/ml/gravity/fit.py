@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from typing import Any
+from typing import Any, TypeVar
 
 import numpy as np
 import pandas as pd
@@ -14,7 +14,10 @@ from pymc_betagraph.graph.graph import Graph, describe_size
 from pymc_betagraph.graph.reverse import reverse_edges
 from pymc_betagraph.ml.gravity import newton
 from pymc_betagraph.ml.gravity.base import FormulaEstimate, problem_of
+from pymc_betagraph.ml.gravity.problem import Problem
 from pymc_betagraph.ml.reciprocity import FEWEST_PAIRS
+
+Kind = TypeVar("Kind", bound=FormulaEstimate)
 
 
 def fit_formula(
@@ -24,8 +27,15 @@ def fit_formula(
     if settings["reciprocity"]:
         _check_reciprocity(graph)
     design = Design(graph, Formula(settings["formula"]), pair_effects=settings["pair_effects"])
+    return solved(kind, design, problem_of(design, settings["family"]), tol, max_iter, **settings)
+
+
+def solved(
+    kind: type[Kind], design: Design, problem: Problem, tol: float, max_iter: int, **settings: Any
+) -> Kind:
+    """The estimate, wherever the problem's edges lie."""
+    graph = design.graph
     _check_edges_left(design)
-    problem = problem_of(design, settings["family"])
     point, status, gains, _ = newton.solve(problem, tol, max_iter)
     if status is newton.Status.UNBOUNDED:
         effects = "effects" if settings["pair_effects"] else "node effects"

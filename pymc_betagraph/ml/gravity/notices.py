@@ -14,7 +14,6 @@ from pymc_betagraph.errors import name_some, several
 from pymc_betagraph.ml.estimate import name_nodes
 from pymc_betagraph.notices import Kind, Notice
 from pymc_betagraph.numerics.jit import Bools, Floats
-from pymc_betagraph.numerics.twoway import node_totals
 
 _EFFECTS = ("the sender effect", "the receiver effect")
 # A covariate with more values than this has no levels worth naming.
@@ -34,8 +33,7 @@ def _beyond(design: Design) -> str:
 def _nodes(design: Design, unknown: Bools) -> Iterator[str]:
     if not unknown.any():
         return
-    graph, degrees = design.graph, design.graph.statistics.degrees
-    measured = node_totals(*design.edges[:2], design.shape, design.ends == 0) > 0
+    graph, degrees, measured = design.graph, design.graph.statistics.degrees, design.measured
     causes = {
         "no edge on that side": degrees == 0,
         f"only {_beyond(design)} on that side": unknown & ~measured & (degrees > 0),
@@ -102,7 +100,7 @@ def _silent_levels(design: Design) -> Iterator[str]:
     """The values, of the covariates behind those terms, that no used edge has."""
     terms, used = " ".join(design.names[1:][design.structure.infinite]), None
     for name in design.formula.names:
-        if name not in terms:
+        if name not in terms or not design.graph.has_weights:
             continue
         codes, levels = pd.factorize(design.column(name))
         if len(levels) <= (_MOST_LEVELS if levels.dtype == object or f"C({name}" in terms else 2):
