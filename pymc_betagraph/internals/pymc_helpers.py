@@ -67,7 +67,7 @@ def normalize_rng_param(rng: Any) -> Any:
 @private("pytensor.tensor.random.utils.normalize_size_param")
 def normalize_size_param(size: Any) -> Any:
     """A `size` as a random variable holds it."""
-    node = pt.random.normal(size=size).owner
+    node = pm.Normal.dist(size=size).owner
     return node.op.size_param(node)
 
 

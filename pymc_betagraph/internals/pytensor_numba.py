@@ -16,6 +16,7 @@ from pymc_betagraph.internals.parts import private
 
 _REGISTER = "pytensor.link.numba.dispatch.basic.register_funcify_and_cache_key"
 _FUNCIFY = "pytensor.link.numba.dispatch.numba_funcify"
+_OBJECT_MODE = "pytensor.link.numba.dispatch.basic.generate_fallback_impl"
 _linking = ContextVar("linking", default=True)
 
 
@@ -41,7 +42,7 @@ def register(op_type: type) -> Callable[[Any], Any]:
     def decorate(funcify: Any) -> Any:
         def either(op: Any, **options: Any) -> Any:
             def by_perform() -> Any:
-                return parts.find(_FUNCIFY).dispatch(object)(op, **options), None
+                return parts.find(_OBJECT_MODE)(op, **options), None
 
             if not _linking.get():
                 return by_perform()

@@ -15,6 +15,7 @@ from pymc_betagraph.distribution.observed import Observed, only_graph
 from pymc_betagraph.errors import InputError, name_some
 from pymc_betagraph.garbage import without_full_collections
 from pymc_betagraph.internals.parts import warn_of_changes
+from pymc_betagraph.internals.pytensor_rewrites import forgetting_ops
 from pymc_betagraph.interrupts import interruptible
 from pymc_betagraph.models.builder import Builder
 from pymc_betagraph.notices import announce
@@ -131,7 +132,7 @@ def fit(
     terms = {"latent": latent, "pair_effects": pair_effects}
     chosen |= {name: value for name, value in terms.items() if value is not None}
     chosen |= {"prior": prior, "priors": priors, **options}
-    with interruptible(), showing(progressbar), without_full_collections():
+    with interruptible(), showing(progressbar), without_full_collections(), forgetting_ops():
         if isinstance(data, pm.Model):
             _check_own_model(data, chosen)
             target = own_target(data, **of_ml)

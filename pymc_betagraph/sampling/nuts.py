@@ -6,7 +6,7 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from tempfile import TemporaryDirectory
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import pymc as pm
@@ -57,16 +57,11 @@ def density_for(space: Space, settings: Settings) -> LogpAndGradient:
     def interpreted() -> LogpAndGradient:
         return space.with_gradient(space.model.logp())
 
-    return attempt(TAPE, compiled, lambda: _Untaped(interpreted())) or interpreted()
+    def without_tape() -> LogpAndGradient:
+        space.tape_failed = True
+        return interpreted()
 
-
-class _Untaped(NamedTuple):
-    """PyTensor's log-density, where the tape has failed. Its links to kernels are then suspect."""
-
-    function: LogpAndGradient
-
-    def __call__(self, x: Floats) -> tuple[Any, Floats]:
-        return self.function(x)
+    return attempt(TAPE, compiled, without_tape) or interpreted()
 
 
 class Sampler:
@@ -88,8 +83,7 @@ class Sampler:
     ) -> None:
         self.min_depth = min(min_depth, settings.max_treedepth or min_depth)
         self.frame, self.settings, self.low_rank = frame, settings, low_rank
-        self.space, self.unlinked = space, isinstance(density, _Untaped)
-        self.native, self.model = None, None
+        self.space, self.native, self.model = space, None, None
         if isinstance(density, Compiled) and settings.nuts_sampler == "nutpie":
             self.native = density.through(frame)
             self.model = attempt(MODEL_CLASS, self.native.for_nutpie, lambda: None)
@@ -155,7 +149,7 @@ class Sampler:
 
     def _by_pymc(self, seed: int, common: dict[str, Any]) -> Any:
         s = self.settings
-        with pytensor.config.change_flags(floatX="float64"), public_route(self.unlinked):
+        with pytensor.config.change_flags(floatX="float64"), public_route(self.space.tape_failed):
             return pm.sample(
                 model=_whitened_model(self.space, self.frame),
                 nuts_sampler=s.nuts_sampler,

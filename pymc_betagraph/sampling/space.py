@@ -48,10 +48,11 @@ class Space:
     """The model's unconstrained value variables, end to end.
 
     `default` is PyMC's own start, but for the variables that `start` gives constrained values.
+    Once `tape_failed`, nothing more is asked of a tape, or of its links to the kernels.
     """
 
     def __init__(self, model: Any, start: dict[TensorVariable, Any] | None = None) -> None:
-        self.model = model
+        self.model, self.tape_failed = model, False
         self.rvs = list(model.free_RVs)
         values = initial_values(model, start or {}, _evaluated)
         self.shapes = {rv: value.shape for rv, value in zip(self.rvs, values, strict=True)}
@@ -108,6 +109,8 @@ class Space:
     def outputs(self, variables: Sequence[Any]) -> Callable[[Floats], list[np.ndarray]]:
         """A function from points, one per row, to the variables' values at each."""
         graphs = self.model.replace_rvs_by_values(list(variables))
+        if self.tape_failed:
+            return self._vectorised(graphs)
         return by_tape(lambda: self._taped(graphs), lambda: self._vectorised(graphs))
 
     def _taped(self, graphs: Sequence[Any]) -> Callable[[Floats], list[np.ndarray]]:
