@@ -13,6 +13,7 @@ nav:
   - Preparing data: data.md
   - Distance and other covariates: gravity.md
   - Latent positions: latent.md
+  - Counts with zeros: counts.md
   - Priors: priors.md
   - Predictions and scenarios: predict.md
   - Periods and forecasts: periods.md

@@ -90,9 +90,14 @@ def timed(graph, covariates, reciprocity=False):
         left -= effects[k, nodes]
     logs = np.random.default_rng(0).normal(np.log(2 / left.var() + 0.5), 0.2, (2, n))
     point = [np.array(logit(w).mean()), slopes, *effects, *logs, *[np.array(1.0)] * reciprocity]
+    sides = with_betagraph, on_edges if reciprocity else on_matrix
+    return agreeing_costs([gravity(x, graph, covariates, reciprocity) for x in sides], point)
+
+
+def agreeing_costs(models, point):
+    """The costs of two models' log-density and gradient at a point, where they must agree."""
     calls = []
-    for likelihood in (with_betagraph, on_edges if reciprocity else on_matrix):
-        model = gravity(likelihood, graph, covariates, reciprocity)
+    for model in models:
         logp = rewrite_pregrad(model.logp())
         outputs = [logp, *pt.grad(logp, model.value_vars)]
         function = pm.compile(model.value_vars, outputs, mode="NUMBA")

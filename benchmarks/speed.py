@@ -18,6 +18,7 @@ import numpy as np
 
 import pymc_betagraph as bg
 from benchmarks import (
+    counts,
     gravity,
     large_data,
     latent_speed,
@@ -72,6 +73,7 @@ SECTIONS = {
     "waits": partial(table, waits.waits),
     "density": partial(table, rows.density),
     "offsets": partial(table, offsets.offset, offsets.reciprocity),
+    "counts": partial(table, counts.density),
     "sampling": partial(table, rows.sampling),
     "ml": partial(table, rows.maximum_likelihood, rows.statistics_of_a_matrix),
     "released": partial(table, released.against_releases),

@@ -124,6 +124,8 @@ class BetaCounts(GraphDistribution, pm.Discrete):
         differ in length. A `Graph` brings its own.
     observed : matrix, pm.Data or Graph, optional
         In a matrix, NaN marks an unknown count. Read a `Graph` with ``boundary="keep"``.
+    **kwargs
+        PyMC's own options, such as `dims` and `shape`.
 
     Examples
     --------

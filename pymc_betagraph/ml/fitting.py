@@ -69,10 +69,10 @@ def reading_options(
 ) -> dict[str, Any]:
     """The options for reading `data` for this family, with a formula's columns as covariates."""
     names = () if formula is None else formula_names(formula)
-    if isinstance(data, Graph | Statistics):
+    if isinstance(data, Statistics):
         return dict(options)
     options = family_named(family).reading_options(options)
-    if formula is None:
+    if formula is None or isinstance(data, Graph):
         return options
     given = options.get("covariates") or ()
     given = (given,) if isinstance(given, str) else tuple(given)

@@ -10,13 +10,54 @@ from typing import Any
 import numpy as np
 
 from pymc_betagraph.numerics.counts import beyond_range, in_range, joint_part, own_part, size_at
-from pymc_betagraph.numerics.jit import Floats, Ints, kernel
-from pymc_betagraph.numerics.shifted import SENDER, START, check_lengths, dot
+from pymc_betagraph.numerics.jit import Floats, Ints, inline, kernel, subroutine, summing_subroutine
+from pymc_betagraph.numerics.shifted import IS_RUN, SENDER, START, check_lengths, dot
 
 # Each part of the scratch array has this length. Fixed distances spare the loops overlap checks.
 _CHUNK = 520
 _unsigned: Any = np.uint64  # spares an index its test for a negative value
-_Y, _R, _A, _B, _U_A, _U_B, _U_Y, _VALUE = (_unsigned(k * _CHUNK) for k in range(1, 9))
+# The first part holds ln r. It, `_A` and `_B` are then replaced by the derivatives by them.
+_A, _B, _VALUE, _Y, _R = (_unsigned(k * _CHUNK) for k in range(1, 6))
+
+
+@subroutine
+def _by_edge(work: Floats, count: int) -> None:
+    for k in range(_unsigned(count)):
+        y, offset = work[k + _Y], work[k]
+        work[k + _VALUE] = own_part(y, True)[0] + beyond_range(y, offset, work[k + _A])
+        work[k + _R] = size_at(offset)
+    for k in range(_unsigned(count)):
+        r = work[k + _R]
+        value, by_r, by_a, by_b = joint_part(work[k + _Y], r, work[k + _A], work[k + _B])
+        work[k], work[k + _A], work[k + _B] = r * by_r, by_a, by_b
+        work[k + _VALUE] += value
+
+
+@inline
+def _add_edge(work: Floats, k: Any, j: Any, by_b: Floats, by_col: Floats, received: Floats) -> None:
+    by_b[j] += work[k + _B]
+    by_col[j] += work[k]
+    received[j] += 1.0
+
+
+@summing_subroutine
+def _sender_sums(work: Floats, low: int, high: int) -> tuple[float, float, float]:
+    value = by_offset = by_a = 0.0
+    for k in range(_unsigned(low), _unsigned(high)):
+        value, by_offset = value + work[k + _VALUE], by_offset + work[k]
+        by_a += work[k + _A]
+    return value, by_offset, by_a
+
+
+@subroutine
+def _own_parts(shapes: Floats, edges: Floats, by_shape: Floats) -> float:
+    """Add what depends on one node alone, for so many edges, and return the values' sum."""
+    total = 0.0
+    for k in range(len(shapes)):
+        value, slope = own_part(shapes[k], False)
+        total += edges[k] * value if in_range(shapes[k]) else np.nan
+        by_shape[k] += edges[k] * slope
+    return total
 
 
 @kernel
@@ -36,55 +77,61 @@ def count_sums(
     check_lengths(a, b, odds, row, col, slopes, terms, pieces, cols)
     if len(counts) != len(odds):
         raise ValueError("The number of counts does not match the edges.")
-    size, work, total = len(odds), np.empty(9 * _CHUNK), 0.0
-    by_a, by_b, by_odds = np.zeros(len(a)), np.zeros(len(b)), np.empty(size)
-    by_row, by_col, by_slope = np.zeros(len(a)), np.zeros(len(b)), np.zeros(len(slopes))
-    rows, piece = np.empty(_CHUNK, np.int64), 0
-    # What depends on one node alone: u, a value and a slope.
-    of_a, of_b = np.empty((len(a), 3)), np.empty((len(b), 3))
-    for shapes, parts in ((a, of_a), (b, of_b)):
-        for k in range(len(shapes)):
-            parts[k, 0], value, parts[k, 2] = own_part(shapes[k], False)
-            parts[k, 1] = value if in_range(shapes[k]) else np.nan
-
+    size, n, m, total = len(odds), len(a), len(b), 0.0
+    work = np.empty(6 * _CHUNK)
+    by_a, by_row, sent = np.zeros(n), np.zeros(n), np.zeros(n)
+    by_b, by_col, received = np.zeros(m), np.zeros(m), np.zeros(m)
+    by_odds, by_slope, reached = np.empty(size), np.zeros(len(slopes)), 0
     for first in range(0, size, _CHUNK):
         count = min(_CHUNK, size - first)
-        own, ends, slope = odds[first:], cols[first:], by_odds[first : first + count]
-        y = counts[first:]
+        own, ends, y = odds[first:], cols[first:], counts[first:]
+
+        piece, low = reached, 0
+        while low < count:
+            i, high = pieces[piece, SENDER], min(pieces[piece + 1, START] - first, count)
+            shift, shape = row[i], a[i]
+            if pieces[piece, IS_RUN]:
+                ahead = _unsigned(ends[low] - low)
+                for k in range(_unsigned(low), _unsigned(high)):
+                    work[k], work[k + _A], work[k + _B] = (
+                        shift + col[k + ahead],
+                        shape,
+                        b[k + ahead],
+                    )
+            else:
+                for k in range(_unsigned(low), _unsigned(high)):
+                    j = _unsigned(ends[k])
+                    work[k], work[k + _A], work[k + _B] = shift + col[j], shape, b[j]
+            piece, low = piece + 1, high
         for k in range(_unsigned(count)):
-            while pieces[piece + 1, START] <= first + np.int64(k):
-                piece += 1
-            i, j = _unsigned(pieces[piece, SENDER]), _unsigned(ends[k])
-            rows[k], work[k], work[k + _Y] = i, row[i] + col[j] - own[k], y[k]
-            work[k + _A], work[k + _U_A] = a[i], of_a[i, 0]
-            work[k + _B], work[k + _U_B] = b[j], of_b[j, 0]
+            work[k], work[k + _Y] = work[k] - own[k], y[k]
         for term in range(len(slopes)):
             x, coefficient = terms[term * size + first :], slopes[term]
             for k in range(count):
                 work[k] += coefficient * x[k]
 
-        for k in range(_unsigned(count)):
-            work[k + _U_Y], value, _ = own_part(work[k + _Y], True)
-            work[k + _R] = size_at(work[k])
-            work[k + _VALUE] = value + beyond_range(work[k + _Y], work[k], work[k + _B])
-        for k in range(_unsigned(count)):
-            r, p, q = work[k + _R], work[k + _A], work[k + _B]
-            value, by_r, work[k + _A], work[k + _B] = joint_part(
-                work[k + _Y], r, p, q, work[k + _U_Y], work[k + _U_A], work[k + _U_B]
-            )
-            work[k + _VALUE] += value
-            work[k] = r * by_r
+        _by_edge(work, count)
 
-        part = 0.0
-        for k in range(_unsigned(count)):
-            i, j, value = _unsigned(rows[k]), _unsigned(ends[k]), work[k]
-            part += work[k + _VALUE] + (of_a[i, 1] + of_b[j, 1])
-            by_a[i] += work[k + _A] + of_a[i, 2]
-            by_b[j] += work[k + _B] + of_b[j, 2]
-            by_row[i] += value
-            by_col[j] += value
-            slope[k] = -value
-        total += part
+        piece, low = reached, 0
+        while low < count:
+            i, high = pieces[piece, SENDER], min(pieces[piece + 1, START] - first, count)
+            if pieces[piece, IS_RUN]:
+                ahead = _unsigned(ends[low] - low)
+                for k in range(_unsigned(low), _unsigned(high)):
+                    _add_edge(work, k, k + ahead, by_b, by_col, received)
+            else:
+                for k in range(_unsigned(low), _unsigned(high)):
+                    _add_edge(work, k, _unsigned(ends[k]), by_b, by_col, received)
+            value, by_offset, by_shape = _sender_sums(work, low, high)
+            total += value
+            by_row[i] += by_offset
+            by_a[i] += by_shape
+            sent[i] += high - low
+            reached, piece, low = piece, piece + 1, high
+        slope = by_odds[first : first + count]
+        for k in range(count):
+            slope[k] = -work[k]
         for term in range(len(slopes)):
             by_slope[term] -= dot(slope, terms[term * size + first :])
+    total += _own_parts(a, sent, by_a) + _own_parts(b, received, by_b)
     return total, by_a, by_b, by_odds, by_row, by_col, by_slope

@@ -48,10 +48,13 @@ def probability_from(log: Any, sqrt: Any, where: Any, compiled: Any) -> tuple[An
     @compiled
     def log_ratio(ratio: Any, excess: Any) -> Any:
         # Near 1 the ratio's excess over 1 has more digits than the ratio.
-        return log(ratio) + where(abs(excess) < 0.5, excess - (ratio - 1.0), 0.0)
+        near = abs(excess) < 0.5
+        ratio = where(near, 1.0 + excess, ratio)
+        return log(ratio) + where(near, excess - (ratio - 1.0), 0.0)
 
     @compiled
-    def joint_part(y: Any, r: Any, a: Any, b: Any, u_y: Any, u_a: Any, u_b: Any) -> Any:
+    def joint_part(y: Any, r: Any, a: Any, b: Any) -> Any:
+        u_y, u_a, u_b = 1.0 / (y + _SHIFT), 1.0 / (a + _SHIFT), 1.0 / (b + _SHIFT)
         yr, ya, br, ba = y + r, y + a, b + r, b + a
         u_yr, m_yr, _, s_yr, t_yr = remainder(yr)
         u_ya, m_ya, _, s_ya, t_ya = remainder(ya)
@@ -73,9 +76,9 @@ def probability_from(log: Any, sqrt: Any, where: Any, compiled: Any) -> tuple[An
         return value, by_r, of_a + t_ya + (t_ba - t), of_b + t_br + (t_ba - t)
 
     @compiled
-    def own_part(x: Any, factorial: bool) -> tuple[Any, Any, Any]:
+    def own_part(x: Any, factorial: bool) -> tuple[Any, Any]:
         u, product, without_first, series, slope = remainder(x)
-        return u, log((without_first if factorial else product) / sqrt(u)) - series, -slope
+        return log((without_first if factorial else product) / sqrt(u)) - series, -slope
 
     return joint_part, own_part
 
@@ -85,10 +88,10 @@ def _where(condition: bool, x: float, y: float) -> float:
     return x if condition else y
 
 
-# `own_part` gives u, a value and a slope for y, a or b alone. `joint_part` takes those three u. It
-# gives the rest of ln P(y), and of its derivatives by r, a and b.
-joint_part: Callable[..., tuple[float, float, float, float]]
-own_part: Callable[[float, bool], tuple[float, float, float]]
+# `own_part` gives a value and a slope for y, a or b alone. `joint_part` gives the rest of ln P(y),
+# and of its derivatives by r, a and b.
+joint_part: Callable[[float, float, float, float], tuple[float, float, float, float]]
+own_part: Callable[[float, bool], tuple[float, float]]
 joint_part, own_part = probability_from(log, math.sqrt, _where, inline)
 
 
@@ -100,10 +103,10 @@ def size_at(offset: float) -> float:
 
 
 @inline
-def beyond_range(y: float, offset: float, b: float) -> float:
+def beyond_range(y: float, offset: float, a: float) -> float:
     """What ln P(y) loses beyond `size_at`'s range, where it is a power of r."""
     low, high = offset + MOST_LOG_SIZE, offset - MOST_LOG_SIZE
-    return (low if (low < 0) & (y > 0) else 0.0) - (b * high if high > 0 else 0.0)
+    return (low if (low < 0) & (y > 0) else 0.0) - (a * high if high > 0 else 0.0)
 
 
 @inline
@@ -115,10 +118,10 @@ def in_range(shape: float) -> bool:
 @inline
 def first_order(y: float, r: float, a: float, b: float) -> tuple[float, float, float, float]:
     """ln P(y), and its derivatives by r, a and b. Any y ≥ 0 will do."""
-    u_y, of_y, _ = own_part(y, True)
-    u_a, of_a, at_a = own_part(a, False)
-    u_b, of_b, at_b = own_part(b, False)
-    value, by_r, by_a, by_b = joint_part(y, r, a, b, u_y, u_a, u_b)
+    of_y, _ = own_part(y, True)
+    of_a, at_a = own_part(a, False)
+    of_b, at_b = own_part(b, False)
+    value, by_r, by_a, by_b = joint_part(y, r, a, b)
     value = value + (of_y + of_a + of_b) if in_range(a) & in_range(b) else np.nan
     return value, by_r, by_a + at_a, by_b + at_b
 
@@ -137,7 +140,7 @@ def log_probabilities(y: Floats, offset: Floats, a: Floats, b: Floats) -> Floats
     values = np.empty(len(y))
     for k in range(len(y)):
         value = first_order(y[k], size_at(offset[k]), a[k], b[k])[0]
-        value += beyond_range(y[k], offset[k], b[k])
+        value += beyond_range(y[k], offset[k], a[k])
         values[k] = 0.0 if value > 0.0 else value
     return values
 
@@ -164,7 +167,7 @@ def first_derivatives(
     for k in range(size):
         r = size_at(offset[k])
         own, by_r, by_a[k], by_b[k] = first_order(y[k], r, a[k], b[k])
-        value[k], by_offset[k] = own + beyond_range(y[k], offset[k], b[k]), r * by_r
+        value[k], by_offset[k] = own + beyond_range(y[k], offset[k], a[k]), r * by_r
     return value, by_offset, by_a, by_b
 
 

@@ -120,10 +120,10 @@ def _copula_sum(*inputs: Array) -> Array:
 def _count_sum(*inputs: Array) -> Array:
     (t, a, b), y = _by_edge(Shifted(*inputs[:-1])), inputs[-1].astype(float)
     inside = jnp.clip(-t, -MOST_LOG_SIZE, MOST_LOG_SIZE)
-    u, own, _ = zip(_own_part(y, True), _own_part(a, False), _own_part(b, False), strict=True)
-    value = _joint_part(y, jnp.exp(inside), a, b, *u)[0] + sum(own)
+    own = _own_part(y, True)[0] + _own_part(a, False)[0] + _own_part(b, False)[0]
+    value = _joint_part(y, jnp.exp(inside), a, b)[0] + own
     # Beyond that range, the probability is a power of r.
-    return (value + jnp.where(t > 0, jnp.where(y > 0, -t - inside, 0), b * (t + inside))).sum()
+    return (value + jnp.where(t > 0, jnp.where(y > 0, -t - inside, 0), a * (t + inside))).sum()
 
 
 def _with_gradient(function: Callable[..., Array], by: tuple[int, ...]) -> Callable[..., Any]:

@@ -21,7 +21,9 @@ def interface():
     found = {name: getattr(bg, name) for name in bg.__all__}
     for name, kind in list(found.items()):
         if inspect.isclass(kind):
-            members = {*vars(kind), *getattr(kind, "__dataclass_fields__", ())} - PYMC_HOOKS
+            ours = (x for x in kind.__mro__ if x.__module__.startswith("pymc_betagraph"))
+            defined = {member for base in ours for member in vars(base)}
+            members = {*defined, *getattr(kind, "__dataclass_fields__", ())} - PYMC_HOOKS
             found |= {f"{name}.{x}": getattr(kind, x, None) for x in members if x[0] != "_"}
     return {name: arguments(x) for name, x in sorted(found.items())}
 

@@ -54,10 +54,10 @@ class BetaNegativeBinomial(Family):
                 'reciprocity=True (--reciprocity) cannot go with family="counts", since its copula '
                 "needs continuous weights. Leave it out, or use the default family."
             )
-        if options.get("boundary") == "censor":
+        if (boundary := options.get("boundary")) in ("censor", "exclude"):
             raise InputError(
-                'family="counts" gives a zero its own probability, so nothing is censored. Leave '
-                'out boundary="censor" (--boundary censor).'
+                'family="counts" keeps the zeros and gives them their own probability. Leave out '
+                f'boundary="{boundary}" (--boundary {boundary}).'
             )
 
     def notices(self, graph: Graph) -> list[str]:
