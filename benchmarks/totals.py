@@ -2,7 +2,7 @@
 
     python -m benchmarks.totals [total_checks] [scenarios]
 
-It writes those parts of the manual's calibration page.
+It writes those parts of the manual's calibration page, in about 2 minutes of one core.
 """
 
 import warnings

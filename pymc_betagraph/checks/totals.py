@@ -92,10 +92,9 @@ class Totals:
         data, drawn = self._data, _stacked(self._drawn)
         if self._redrawn:
             redrawn = _stacked(self._redrawn)
-            drawn["total"] *= np.median(drawn["total"]) / max(
-                np.median(redrawn["total"]), self._floor
-            )
-            bias = redrawn["zeros"].mean() - drawn["zeros"].mean()
+            logs = (np.log(x["total"] + self._floor) for x in (data, drawn, redrawn))
+            drawn["total"] *= np.exp(-_explained_bias(*logs))
+            bias = _explained_bias(data["zeros"], drawn["zeros"], redrawn["zeros"])
             drawn["zeros"] = np.clip(drawn["zeros"] - bias, 0.0, 1.0)
         found = [self._of_nodes(name, np.r_[data[name], drawn[name]], prob) for name in _SIDES]
         totals, zeros = (np.r_[data[name], drawn[name]] for name in ("total", "zeros"))
@@ -143,6 +142,15 @@ def _compare(name: str, values: Floats, scaled: Floats, prob: float, sides: int)
     score = abs(away[0]) / spread if spread else np.inf
     lower = drawn[k - 1] if sides == 2 else 0.0
     return Finding(name, observed, lower, drawn[-k], p_value, float(np.median(drawn)), score)
+
+
+def _explained_bias(data: Floats, drawn: Floats, redrawn: Floats) -> float:
+    """As much of the replicates' distance from the data as ML's bias can explain.
+
+    On a sparse panel the bootstrap overstates that bias, so it never counts against the fit.
+    """
+    centre = np.median(drawn)
+    return float(np.clip(centre - data[0], *sorted((0.0, np.median(redrawn) - centre))))
 
 
 def _stacked(parts: list[dict[str, Floats]]) -> dict[str, Floats]:
