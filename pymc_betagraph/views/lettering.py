@@ -86,7 +86,7 @@ def name_points(
                 **style,
             )
             box = name.get_window_extent()
-            covers = box.count_overlaps(taken) or box.padded(1).count_contains(pixels)
+            covers = box.padded(2, 0).count_overlaps(taken) or box.padded(1).count_contains(pixels)
             if not covers and ax.bbox.count_contains(box.corners()) == 4:
                 taken.append(box)
                 break

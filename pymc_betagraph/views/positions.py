@@ -25,6 +25,8 @@ MOST_NAMED, MOST_ROWS = 200, 60
 _STYLES = {"sender": (canvas.BLUE, "o"), "receiver": (canvas.ORANGE, "s")}
 # Beyond this many points the figure grows, and its lettering shrinks.
 _FEW = 60
+# The regions shrink by the first of these factors at which they cover this share of the map.
+_SHRINKING, _MOST_COVER = (1, 2, 3, 5, 10, 20, 50), 0.5
 # A symmetry beyond this is put into words.
 _CLEAR = 0.5
 
@@ -44,6 +46,7 @@ def plot_positions(
 
     Senders that lie close together favour the same receivers. The map has no compass: it means
     the same turned or mirrored. Nodes without edges have only their prior, and are left out.
+    If the regions would cover the map, all shrink by one factor, which the title states.
 
     Parameters
     ----------
@@ -85,13 +88,16 @@ def draw_positions(
             sides[name] = nodes[linked], x[:, linked][..., axes]
             hidden += np.count_nonzero(~linked)
 
-    who = " and ".join(f"{name}s" for name in sides).capitalize()
-    lines = [f"{who}, with {percent(prob)} {'regions' if len(axes) > 1 else 'intervals'}"]
-    lines[0] += f"; not shown: {hidden:,} without edges" * bool(hidden)
-    lines.append(f"The data use {positions.used} of {len(positions.axes)} dimension(s)")
+    remark = f"Dimensions that the data use: {positions.used} of {len(positions.axes)}"
+    remark += f"; not shown: {hidden:,} without edges" * bool(hidden)
     words = [_axis_label(positions, k) for k in axes]
     draw = _map if len(axes) > 1 else _ranking
-    return draw(sides, words, "\n".join(lines), prob, ax)
+    return draw(sides, words, remark, prob, ax)
+
+
+def _title(sides: Sides, uncertainty: str, remark: str) -> str:
+    who = " and ".join(f"{name}s" for name in sides).capitalize()
+    return f"{who}, with {uncertainty}\n{remark}"
 
 
 def _chosen_axes(dimensions: Any, count: int) -> list[int]:
@@ -116,16 +122,34 @@ def _axis_label(positions: Positions, axis: int) -> str:
     return name
 
 
-def _map(sides: Sides, words: list[str], title: str, prob: float, ax: Axes | None) -> Axes:
+def _map(sides: Sides, words: list[str], remark: str, prob: float, ax: Axes | None) -> Axes:
     means = np.vstack([draws.mean(0) for _, draws in sides.values()])
     count, half = len(means), 0.58 * np.ptp(means, axis=0)
     half = np.maximum(half, 0.6 * half.max())
     longest = 7.0 if count <= _FEW else 11.0
     [panel] = canvas.panels(ax, 1, tuple(longest * half / half.max() + (0.6, 1.1)))
+    ellipses = {name: _ellipses(draws, prob) for name, (_, draws) in sides.items()}
+    # Where the regions would cover the map, nobody could tell whose each one is.
+    cover = sum(x[0] @ x[1] for x in ellipses.values()) * np.pi / np.prod(4 * half)
+    factor = next((k for k in _SHRINKING if cover / k**2 <= _MOST_COVER), _SHRINKING[-1])
+    shrunk = f" drawn at 1/{factor} of their size" * (factor > 1)
+    title = _title(sides, f"{percent(prob)} regions{shrunk}", remark)
     handles = []
     for name, (_, draws) in sides.items():
-        colour, marker = _STYLES[name]
-        panel.add_collection(_regions(panel, draws, prob, colour, count), autolim=False)
+        (colour, marker), (lengths, widths, angles) = _STYLES[name], ellipses[name]
+        regions = EllipseCollection(
+            lengths / factor,
+            widths / factor,
+            angles,
+            units="xy",
+            offsets=draws.mean(0),
+            offset_transform=panel.transData,
+            facecolors=[to_rgba(colour, 0.1)],
+            edgecolors=[to_rgba(colour, 0.35)],
+            linewidths=0.5,
+            rasterized=count > canvas.MOST_VECTOR_MARKS,
+        )
+        panel.add_collection(regions, autolim=False)
         style = {"color": colour, "markersize": 5 if count <= _FEW else 3.5, "markeredgewidth": 0}
         handles += panel.plot(*draws.mean(0).T, marker, label=name.capitalize(), gid=name, **style)
     middle = (means.min(0) + means.max(0)) / 2
@@ -144,30 +168,15 @@ def _map(sides: Sides, words: list[str], title: str, prob: float, ax: Axes | Non
     return panel
 
 
-def _regions(panel: Axes, draws: Floats, prob: float, colour: str, count: int) -> EllipseCollection:
-    """The normal approximation's ellipses. They are paler the more there are."""
-    mean = draws.mean(0)
-    covariance = np.einsum("dni,dnj->nij", draws - mean, draws - mean) / len(draws)
-    variances, axes = np.linalg.eigh(covariance)
-    lengths = 2 * np.sqrt(-2 * np.log1p(-prob) * variances.clip(0))
-    # Each point of the map lies under about this many ellipses.
-    depth = count * np.median(lengths.prod(1)) / max(np.ptp(mean, axis=0).prod(), 1e-300)
-    alpha = float(np.clip(0.12 / max(depth, 1e-300), 0.008, 0.12))
-    return EllipseCollection(
-        lengths[:, 1],
-        lengths[:, 0],
-        np.degrees(np.arctan2(axes[:, 1, 1], axes[:, 0, 1])),
-        units="xy",
-        offsets=mean,
-        offset_transform=panel.transData,
-        facecolors=[to_rgba(colour, alpha)],
-        edgecolors=[to_rgba(colour, 0.08 + 2 * alpha)],
-        linewidths=0.5,
-        rasterized=count > canvas.MOST_VECTOR_MARKS,
-    )
+def _ellipses(draws: Floats, prob: float) -> tuple[Floats, Floats, Floats]:
+    """The normal approximation's regions: their lengths, their widths, and their angles."""
+    errors = draws - draws.mean(0)
+    variances, axes = np.linalg.eigh(np.einsum("dni,dnj->nij", errors, errors) / len(draws))
+    widths, lengths = 2 * np.sqrt(-2 * np.log1p(-prob) * variances.clip(0)).T
+    return lengths, widths, np.degrees(np.arctan2(axes[:, 1, 1], axes[:, 0, 1]))
 
 
-def _ranking(sides: Sides, words: list[str], title: str, prob: float, ax: Axes | None) -> Axes:
+def _ranking(sides: Sides, words: list[str], remark: str, prob: float, ax: Axes | None) -> Axes:
     labels = np.concatenate([nodes for nodes, _ in sides.values()])
     whose = np.repeat(list(sides), [len(nodes) for nodes, _ in sides.values()])
     draws = np.hstack([x[..., 0] for _, x in sides.values()])
@@ -184,7 +193,7 @@ def _ranking(sides: Sides, words: list[str], title: str, prob: float, ax: Axes |
         handles += panel.plot(mean[at], at, marker, **style)
     named = name_ticks(panel.yaxis, labels, MOST_ROWS, fontsize="small")
     panel.set(xlabel=words[0], ylabel=named, ylim=(len(labels) - 0.5, -0.5))
-    panel.set_title(title, fontsize="medium")
+    panel.set_title(_title(sides, f"{percent(prob)} intervals", remark), fontsize="medium")
     canvas.tidy(panel, "x")
     if len(sides) > 1:
         canvas.add_legend(panel, handles, own_figure=ax is None)

@@ -24,7 +24,7 @@ def scattered(labels):
     """Normal draws about fixed positions, with tilted errors."""
     rng, n = np.random.default_rng(0), len(labels)
     graph = bg.as_graph(pd.DataFrame(simulated(n=n)[2], labels, labels))
-    draws = rng.normal(size=(n, 2)) + rng.normal(size=(400, n, 2)) @ [[0.1, 0.05], [0, 0.03]]
+    draws = rng.normal(size=(n, 2)) + rng.normal(size=(400, n, 2)) @ [[0.1, 0.05], [0, 0.08]]
     return Positions(graph, draws, draws)
 
 
@@ -57,6 +57,7 @@ def test_bad_dimensions_are_refused(latent_fit, dimensions):
 def test_each_region_holds_its_share_of_the_draws():
     positions = scattered([r"$\x$", *"abcdefghi"])
     ax = draw_positions(positions, None, None, 0.8)
+    assert "80% regions\n" in ax.get_title()
     [regions] = ax.collections
     shapes = (
         regions.get_offsets(),
@@ -77,6 +78,7 @@ def test_most_of_150_nodes_are_named_and_no_names_overlap():
     ax.figure.canvas.draw()
     boxes = [text.get_window_extent() for text in ax.texts]
     assert len(boxes) > 120
+    assert "95% regions drawn at 1/" in ax.get_title()
     assert len(boxes) == 150 or f"{len(boxes)} of 150 points named" in ax.get_title()
     assert not any(one.padded(-0.5).overlaps(other) for one, other in combinations(boxes, 2))
 

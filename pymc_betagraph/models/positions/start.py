@@ -75,7 +75,9 @@ def factorise(
         receivers, moments, gain = _given_other_side(sums.T, counts.T, senders, own, scales, noise)
         scales = np.sqrt(np.einsum("ikk->k", own) * np.einsum("ikk->k", moments) / np.prod(shape))
         noise = max(total - gain / len(rows), _LEAST_NOISE * total)
-    senders, receivers = principal_axes(*(x - x.mean(0) for x in (senders, receivers)))
+    senders, receivers = principal_axes(
+        senders - senders[rows].mean(0), receivers - receivers[cols].mean(0)
+    )
     information = len(rows) / np.sqrt(np.prod(shape)) / noise
     # A dimension that has shrunk away keeps its direction, so that all chains try the same one.
     sizes = np.mean(senders**2, axis=0).clip(1e-200)

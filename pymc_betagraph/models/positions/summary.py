@@ -9,7 +9,7 @@ import pandas as pd
 
 from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.models.positions.alignment import aligned, sizes
-from pymc_betagraph.numerics.jit import Bools, Floats
+from pymc_betagraph.numerics.jit import Floats
 
 # More draws than this would change no position visibly.
 MOST_DRAWS = 1000
@@ -21,8 +21,10 @@ class Positions:
     """`senders` and `receivers` are the aligned draws, by draw, node and dimension."""
 
     def __init__(self, graph: Graph, senders: Floats, receivers: Floats) -> None:
-        self.graph, self.linked = graph, linked_nodes(graph)
-        self.senders, self.receivers = aligned(senders, receivers)
+        self.graph, weights = graph, node_weights(graph)
+        self.linked = [x > 0 for x in weights]
+        self._weighted = aligned(*weighted(graph, senders, receivers))
+        self.senders, self.receivers = map(np.divide, self._weighted, map(_root, weights))
         self.axes = pd.RangeIndex(1, senders.shape[-1] + 1, name="dimension")
 
     def table(self, statistic: str) -> pd.DataFrame:
@@ -45,7 +47,7 @@ class Positions:
     @cached_property
     def settled(self) -> Floats:
         """The share of each dimension's size that remains in the mean over the draws."""
-        means = (x.mean(0) for x in self._with_edges)
+        means = (x.mean(0) for x in self._weighted)
         return sizes(*means) / self._sizes.mean(0)
 
     @property
@@ -72,15 +74,21 @@ class Positions:
         every = f"all {asked} latent dimensions" if asked > 1 else "the one latent dimension"
         return f"The data use {every}, so a larger latent= (--latent) may find more."
 
-    @property
-    def _with_edges(self) -> tuple[Floats, Floats]:
-        return self.senders[:, self.linked[0]], self.receivers[:, self.linked[1]]
-
     @cached_property
     def _sizes(self) -> Floats:
-        return sizes(*self._with_edges)
+        return sizes(*self._weighted)
 
 
-def linked_nodes(graph: Graph) -> list[Bools]:
-    """The senders that have an edge, and the receivers that have one."""
-    return np.split(graph.statistics.degrees > 0, [len(graph.senders)])
+def node_weights(graph: Graph) -> list[Floats]:
+    """Each sender's and each receiver's number of edges, over the mean of its side."""
+    return [x / x.mean() for x in np.split(graph.statistics.degrees, [len(graph.senders)])]
+
+
+def weighted(graph: Graph, senders: Floats, receivers: Floats) -> list[Floats]:
+    """The positions scaled so that the nodes with most edges, which are known best, set the axes."""
+    return [x * _root(w) for x, w in zip((senders, receivers), node_weights(graph), strict=True)]
+
+
+def _root(weights: Floats) -> Floats:
+    # A node without edges keeps a trace of weight, so that the scaling can be undone.
+    return np.sqrt(weights + 1e-6)[:, None]

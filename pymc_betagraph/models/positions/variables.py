@@ -12,7 +12,7 @@ from pytensor.tensor import TensorVariable
 
 from pymc_betagraph.models.component import Values
 from pymc_betagraph.models.positions.start import RoughPositions
-from pymc_betagraph.models.positions.summary import linked_nodes
+from pymc_betagraph.models.positions.summary import node_weights
 from pymc_betagraph.models.transforms import Standardised
 
 if TYPE_CHECKING:
@@ -49,10 +49,10 @@ def add_positions(builder: Builder, rough: RoughPositions) -> Values:
         apart = normal("position_apart", scale * (1 - symmetry) / 2, (u - v) / 2, "node")
         sides = [common + apart, common - apart]
 
-    values, linked = {}, linked_nodes(builder.graph)
-    for name, x, has_edges, dim in zip(names, sides, linked, builder.dims, strict=True):
-        # A mean position would act as node effects, and blur what those mean.
-        centred = x - (x * (has_edges / has_edges.sum())).sum(1, keepdims=True)
+    values, weights = {}, node_weights(builder.graph)
+    for name, x, weight, dim in zip(names, sides, weights, builder.dims, strict=True):
+        # A mean position over the edges would act as node effects, and blur what those mean.
+        centred = x - (x * (weight / len(weight))).sum(1, keepdims=True)
         values[name] = pm.Deterministic(name, centred.T, dims=(dim, axis))
     return values
 

@@ -15,7 +15,7 @@ from pymc_betagraph.graph.graph import Graph, edge_list
 from pymc_betagraph.models.component import Choices, Term, Values
 from pymc_betagraph.models.positions.alignment import sizes
 from pymc_betagraph.models.positions.start import RoughPositions, rough_positions
-from pymc_betagraph.models.positions.summary import MOST_DRAWS, Positions
+from pymc_betagraph.models.positions.summary import MOST_DRAWS, Positions, weighted
 from pymc_betagraph.models.priors.prior import CORRELATION, Prior, half_normal
 from pymc_betagraph.notices import Kind, Notice
 from pymc_betagraph.numerics.jit import Floats
@@ -85,7 +85,10 @@ class Latent(Term):
         ends = zip(self.graph.senders[pairs.rows], self.graph.receivers[pairs.cols], strict=True)
         products = self.value(dict(zip(self.variables, (senders, receivers), strict=True)), pairs)
         found = {
-            "latent_size": (sizes(senders, receivers), 1 + np.arange(self.dimensions)),
+            "latent_size": (
+                sizes(*weighted(self.graph, senders, receivers)),
+                1 + np.arange(self.dimensions),
+            ),
             "latent_product": (products, [f"{i} -> {j}" for i, j in ends]),
         }
         dims = "chain", "draw", "element"
