@@ -12,8 +12,9 @@ from pymc_betagraph.checks.totals import NAMES as TOTALS
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph.reverse import reverse_edges
 from pymc_betagraph.graph.units import left_out
+from pymc_betagraph.models.positions.dimensions import most_dimensions
 from pymc_betagraph.models.spec import Model
-from pymc_betagraph.models.terms.latent import Latent, most_dimensions
+from pymc_betagraph.models.terms.latent import Latent
 from pymc_betagraph.numerics.jit import Floats
 from pymc_betagraph.results.protocol import Fitted
 

@@ -23,6 +23,7 @@ from pymc_betagraph.views.results import Result, estimates, ml_errors, percent
 _MOST_EDGES, _MOST_LEVELS = 20_000, 8
 # Up to this mean weight, the odds w / (1 - w) change about as the flow does.
 _SMALL = 0.05
+_POSITIONS_HELD = "That includes the latent positions, which can take over part of an effect. "
 
 
 def in_words(result: Result, prob: float = 0.95) -> list[str]:
@@ -68,7 +69,8 @@ class _Words:
         odds = "" if self.small else ", in the odds w / (1 - w) of its weight"
         if not self.effects.model.family.has_distribution:
             return "Each change is in the mean flow, with all else equal. "
-        return f"Each change is for a typical pair{odds}, with all else equal. "
+        held = _POSITIONS_HELD * self.effects.model.has("latent")
+        return f"Each change is for a typical pair{odds}, with all else equal. {held}"
 
     def _of_term(self, k: int, indicator: bool) -> str:
         term, unit = self.effects.names[k], np.eye(len(self.terms))[:, [k]]

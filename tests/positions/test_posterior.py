@@ -12,6 +12,7 @@ from numpy.testing import assert_allclose
 import pymc_betagraph as bg
 from pymc_betagraph import compat
 from pymc_betagraph.cli import main
+from pymc_betagraph.views.words import in_words
 from tests.gravity import FORMULA, SLOPES
 from tests.latent import flows_with_positions
 
@@ -100,6 +101,7 @@ def test_ml_and_the_map_are_explained(latent_fit):
     assert "ML's columns are for the model without" in table.attrs["notes"][1]
     slope = table.loc["coefficient", "log(distance)"]
     assert f"{slope['median']:.3g} against {slope['ml']:.3g} for 'log(distance)'" in text
+    assert "That includes the latent positions" in in_words(latent_fit)[-1]
     assert table["map"].isna().all()
     assert "the MAP is left blank" in text
     assert "No finite mode" not in text

@@ -9,6 +9,7 @@ import pandas as pd
 
 from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.models.positions.alignment import aligned, sizes
+from pymc_betagraph.models.positions.dimensions import most_dimensions
 from pymc_betagraph.numerics.jit import Floats
 
 # More draws than this would change no position visibly.
@@ -72,7 +73,8 @@ class Positions:
         if used < asked:
             return f"The data use {used} of the {asked} latent dimensions."
         every = f"all {asked} latent dimensions" if asked > 1 else "the one latent dimension"
-        return f"The data use {every}, so a larger latent= (--latent) may find more."
+        room = asked < most_dimensions(self.graph)
+        return f"The data use {every}{', so a larger latent= (--latent) may find more' * room}."
 
     @cached_property
     def _sizes(self) -> Floats:
@@ -85,7 +87,7 @@ def node_weights(graph: Graph) -> list[Floats]:
 
 
 def weighted(graph: Graph, senders: Floats, receivers: Floats) -> list[Floats]:
-    """The positions scaled so that the nodes with most edges, which are known best, set the axes."""
+    """The positions, scaled so that the nodes with most edges set the axes."""
     return [x * _root(w) for x, w in zip((senders, receivers), node_weights(graph), strict=True)]
 
 

@@ -4,16 +4,15 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from dataclasses import dataclass
-from numbers import Integral
 from typing import TYPE_CHECKING, Any, Self
 
 import numpy as np
 
 from pymc_betagraph.design.pairs import PairList
-from pymc_betagraph.errors import InputError
-from pymc_betagraph.graph.graph import Graph, edge_list
+from pymc_betagraph.graph.graph import edge_list
 from pymc_betagraph.models.component import Choices, Term, Values
 from pymc_betagraph.models.positions.alignment import sizes
+from pymc_betagraph.models.positions.dimensions import checked_dimensions
 from pymc_betagraph.models.positions.start import RoughPositions, rough_positions
 from pymc_betagraph.models.positions.summary import MOST_DRAWS, Positions, weighted
 from pymc_betagraph.models.priors.prior import CORRELATION, Prior, half_normal
@@ -48,7 +47,7 @@ class Latent(Term):
     def chosen(cls, choices: Choices) -> Self | None:
         if (asked := choices.options.get("latent")) is None:
             return None
-        return cls(choices.graph, _checked(asked, choices.graph))
+        return cls(choices.graph, checked_dimensions(asked, choices.graph))
 
     @property
     def description(self) -> str:
@@ -84,11 +83,9 @@ class Latent(Term):
         pairs = self._telling_pairs(senders, receivers)
         ends = zip(self.graph.senders[pairs.rows], self.graph.receivers[pairs.cols], strict=True)
         products = self.value(dict(zip(self.variables, (senders, receivers), strict=True)), pairs)
+        size = sizes(*weighted(self.graph, senders, receivers))
         found = {
-            "latent_size": (
-                sizes(*weighted(self.graph, senders, receivers)),
-                1 + np.arange(self.dimensions),
-            ),
+            "latent_size": (size, 1 + np.arange(self.dimensions)),
             "latent_product": (products, [f"{i} -> {j}" for i, j in ends]),
         }
         dims = "chain", "draw", "element"
@@ -109,9 +106,8 @@ class Latent(Term):
         # The chains' last draws show a node on which any one of them is stuck.
         last = dict(zip(self.variables, (senders[:, -1], receivers[:, -1]), strict=True))
         order = np.argsort(-np.sum(self.value(last, PairList(rows, cols)) ** 2, axis=0))
-        chosen = np.union1d(
-            *(order[np.unique(x[order], return_index=True)[1]] for x in (rows, cols))
-        )
+        firsts = (np.unique(nodes[order], return_index=True)[1] for nodes in (rows, cols))
+        chosen = order[np.union1d(*firsts)]
         return PairList(*np.unique([rows[chosen], cols[chosen]], axis=1))
 
 
@@ -131,34 +127,3 @@ def _beside_ml(fitted: Fitted) -> list[str]:
         "Positions can take over part of what a covariate explains. The posterior median with "
         f"them, against ML without them, is {', '.join(parts[:_MOST_SLOPES])}{rest}."
     ]
-
-
-def most_dimensions(graph: Graph) -> int:
-    """The most for which the positions and the node effects are fewer than the observed pairs."""
-    rows, cols, _ = edge_list(graph, "latent=")
-    n, m = len(np.unique(rows)), len(np.unique(cols))
-    pairs = len(np.unique(rows * len(graph.receivers) + cols))
-    # With the node effects the matrix has a rank of one more, and so this many free entries.
-    ranks = np.arange(2, min(n, m) + 1)
-    return int(np.count_nonzero(ranks * (n + m - ranks) < pairs))
-
-
-def _checked(asked: Any, graph: Graph) -> int:
-    most = most_dimensions(graph)
-    if not most:
-        raise InputError(
-            f"latent={asked!r} (--latent) needs more edges: with even one dimension, this table "
-            "would have as many parameters as pairs. Leave the option out."
-        )
-    whole = isinstance(asked, Integral) or (isinstance(asked, float) and asked.is_integer())
-    if isinstance(asked, bool) or not whole or asked < 1:
-        raise InputError(
-            f"latent={asked!r} (--latent) must be a whole number of dimensions, at least 1. The "
-            f"largest that fits this table is {most}."
-        )
-    if asked > most:
-        raise InputError(
-            f"latent={asked!r} (--latent) is too large: the model would have as many parameters "
-            f"as the table has pairs, or more. The largest that fits this table is {most}."
-        )
-    return int(asked)
