@@ -115,7 +115,7 @@ def predict_request(
     columns, gaps = _Predictor(fit, parameters, prob, rng).predict(request)
     gaps.announce(fit, request, summed=by is not None)
     if groups is None:
-        table = AnnotatedTable(columns | {"pooled": gaps.pooled}, request.index(graph))
+        table = AnnotatedTable(columns | {"pooled": gaps.pooled}, request.labels(graph))
     else:  # means add up, so they need no simulation
         flows = {"mean": columns["mean"], "observed": observed_flows(fit, request)}
         table = AnnotatedTable({name: groups.sums(x) for name, x in flows.items()}, groups.labels)

@@ -53,7 +53,7 @@ class Request(NamedTuple):
         times, codes = np.unique(self.times, return_inverse=True)
         return {"period": (graph._periods.labels_at(times), codes)}
 
-    def index(self, graph: Graph) -> pd.MultiIndex:
+    def labels(self, graph: Graph) -> pd.MultiIndex:
         """Each pair's sender and receiver by label, after its period in a panel."""
         ends = {"sender": (graph.senders, self.rows), "receiver": (graph.receivers, self.cols)}
         levels = self.period_level(graph) | ends

@@ -120,7 +120,7 @@ def scenario(
     before = observed if groups is None else groups.sums(observed)
     with np.errstate(divide="ignore", invalid="ignore"):
         change = np.where(columns["median"] == before, 0.0, columns["median"] / before - 1)
-    index = edges.index(graph) if groups is None else groups.labels
+    index = edges.labels(graph) if groups is None else groups.labels
     table = AnnotatedTable({"observed": before, **columns, "change": change}, index)
     notes = [*_notes(fit, request, by, len(edited.differ)), *gaps.notes(fit, differing)]
     notes += _kept_notes(keep, gap)

@@ -48,8 +48,8 @@ class Simulation(NamedTuple):
         A batch holds every pair, so it is right for any dependence between pairs or periods.
         """
         model, regular = self.parameters.model, self.gaps.regular
-        rest = np.where(self.gaps.zero, 0.0, np.nan)
-        for batch in self.parameters.batches(PairList(regular, regular)):
+        rest, every = np.where(self.gaps.zero, 0.0, np.nan), np.arange(len(regular))
+        for batch in self.parameters.batches(PairList(every, every)):
             flows = np.tile(rest, (len(batch), 1))
             if regular.any():
                 joint = batch.covering(self.pairs, self.rng).joint(self.pairs)

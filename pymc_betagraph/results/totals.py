@@ -80,7 +80,7 @@ def predict_draws(
     with showing(progressbar):
         flows = simulation.collect()
     simulation.gaps.announce(fit, request)
-    coords = xr.Coordinates.from_pandas_multiindex(request.index(fit.graph), "pair")
+    coords = xr.Coordinates.from_pandas_multiindex(request.labels(fit.graph), "pair")
     notes = [*request_notes(fit, request), *simulation.gaps.notes(fit, request)]
     array = xr.DataArray(flows, coords, ("draw", "pair"), "flow", {"notes": notes})
     return array.assign_coords(draw=np.arange(count))

@@ -266,9 +266,11 @@ def _graph_and_edges(result: Result, purpose: str) -> tuple[Graph, pd.DataFrame]
 def _numbers(row: Any) -> str:
     if np.isnan(row.observed):
         return "not defined for this graph"
-    return (
-        f"{row.observed:.3g}, p = {row.p_value:.2g}\npredicted {row.lower:.3g} to {row.upper:.3g}"
+    observed, lower, upper = (
+        f"{x:,.0f}" if 999 <= abs(x) < 1e9 else f"{x:.3g}"
+        for x in (row.observed, row.lower, row.upper)
     )
+    return f"{observed}, p = {row.p_value:.2g}\npredicted {lower} to {upper}"
 
 
 def _unplotted(graph: Graph, plotted: int) -> str:
