@@ -34,11 +34,13 @@ def isolated(function, *arguments):
         return pool.submit(function, *arguments).result()
 
 
-def peak_gigabytes():
+def peak_gigabytes(process="self"):
+    """Of this process, or on Linux of another by its id."""
     if sys.platform != "linux":
         return resource.getrusage(resource.RUSAGE_SELF).ru_maxrss / 1e9
     # On Linux, getrusage would include the peak of the parent process.
-    return int(Path("/proc/self/status").read_text().split("VmHWM:")[1].split()[0]) * 1024 / 1e9
+    status = Path(f"/proc/{process}/status").read_text()
+    return int(status.split("VmHWM:")[1].split()[0]) * 1024 / 1e9
 
 
 def reset_peak():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from contextlib import closing
-from typing import Any, Unpack
+from typing import TYPE_CHECKING, Any, Unpack
 
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.files.formats import read_records, read_table
@@ -28,6 +28,9 @@ from pymc_betagraph.tables.objects.convert import as_frame, as_table, is_a
 from pymc_betagraph.tables.objects.layers import holds_tables, object_layers
 from pymc_betagraph.tables.options import FILE_OPTIONS, Keywords, ReadOptions, flag, takes_options
 from pymc_betagraph.tables.parsing.table import naming
+
+if TYPE_CHECKING:
+    from pymc_betagraph.tables.assembly.partitions import PartitionedList
 
 
 @takes_options
@@ -115,6 +118,15 @@ def as_graph(data: Any, *, edges: Any = None, **options: Unpack[Keywords]) -> Gr
     else:
         graph = table_graph(as_table(data, settings), settings, edges)
     return without_lone_period(_finish(graph, settings))
+
+
+def read_partitions(frame: Any, options: Mapping[str, Any]) -> PartitionedList:
+    """A Dask DataFrame whose edges are to stay with Dask, with any covariates of its nodes."""
+    from pymc_betagraph.tables.assembly.partitions import PartitionedList
+
+    settings = ReadOptions.of(options)
+    settings.refuse("data that are not in a file", *FILE_OPTIONS)
+    return PartitionedList(frame, settings, lambda graph: _finish(graph, settings))
 
 
 def read_pair_list(source: Any, graph: Graph) -> PairList:

@@ -16,6 +16,7 @@ from pymc_betagraph.graph.covariates import (
     locate_cells,
     locate_pairs,
 )
+from pymc_betagraph.graph.edge_counts import EdgeCounts, needs_edges
 from pymc_betagraph.graph.omitted import Omitted
 from pymc_betagraph.graph.periods import Periods
 from pymc_betagraph.graph.statistics import EdgesWithoutSums, Statistics
@@ -235,12 +236,21 @@ def describe_size(graph: Graph) -> str:
 def edge_list(graph: Graph, purpose: str) -> EdgeList:
     """The single edges, or an error that says that `purpose` needs them."""
     if graph._edge_list is None:
+        if isinstance(graph.statistics, EdgeCounts):
+            raise needs_edges(purpose)
         raise InputError(
             f"{purpose} needs each edge's weight, but this graph holds only the statistics R and "
             "C: it was given that way, or was too large to keep its weights. Build the graph from "
             "the weights, or from a subset of the nodes."
         )
     return graph._edge_list
+
+
+def kept_zeros(graph: Graph) -> int:
+    """How many edges of a graph in its table's own units have a weight of 0."""
+    if isinstance(graph.statistics, EdgeCounts):
+        return graph.statistics.zeros
+    return int((edge_list(graph, "A count of zeros").weights == 0).sum())
 
 
 def edge_times(graph: Graph) -> Ints | None:

@@ -7,7 +7,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from pymc_betagraph.errors import name_some, several
-from pymc_betagraph.graph.graph import Graph
+from pymc_betagraph.graph.graph import Graph, kept_zeros
 
 
 def describe_divisor(divisor: float, is_total: bool, own_units: bool = False) -> list[str]:
@@ -31,8 +31,8 @@ def describe_omitted(graph: Graph) -> list[str]:
     for count, value in ((omitted.zeros, 0), (omitted.ones, 1)):
         if count:
             notes.append(f"Left out {several(count, 'weight')} of exactly {value}.")
-    if graph.own_units and graph._edge_list and (zeros := (graph._edge_list.weights == 0).sum()):
-        notes.append(f"Kept {several(int(zeros), 'weight')} of exactly 0.")
+    if graph.own_units and (zeros := kept_zeros(graph)):
+        notes.append(f"Kept {several(zeros, 'weight')} of exactly 0.")
     return notes
 
 

@@ -10,7 +10,15 @@ import numpy as np
 from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph import limits
 from pymc_betagraph.graph.cells import cell_keys, cell_shape, cells_at
-from pymc_betagraph.graph.graph import EdgeList, Graph, covariates_at, edge_list, with_edges
+from pymc_betagraph.graph.edge_counts import EdgeCounts
+from pymc_betagraph.graph.graph import (
+    EdgeList,
+    Graph,
+    covariates_at,
+    edge_list,
+    kept_zeros,
+    with_edges,
+)
 from pymc_betagraph.graph.notes import (
     describe_divisor,
     describe_edges,
@@ -137,6 +145,7 @@ def left_out(graph: Graph) -> LeftOut:
         keys = np.r_[cell_keys(graph), cells.keys[~np.isnan(cells.weights)]]
     edges = graph._edge_list
     whole = edges is not None and not (unscaled(edges.weights, graph.divisor) % 1).any()
+    whole = graph.statistics.whole if isinstance(graph.statistics, EdgeCounts) else whole
     return LeftOut(zeros, unlisted, count_pairs(cell_shape(graph), keys, graph.bipartite), whole)
 
 
@@ -145,7 +154,7 @@ def zeros_notice(graph: Graph) -> str | None:
     if any(graph.limits) or not (graph._omitted.zeros or graph._omitted.unlisted):
         return None
     zeros, unlisted, pairs, whole = left_out(graph)
-    if graph.own_units and (edge_list(graph, "A fit").weights == 0).any():
+    if graph.own_units and kept_zeros(graph):
         return None  # a list that spells out its zeros means something else by a missing row
     unlisted *= whole
     pairs = max(pairs, graph.n_edges + zeros)  # a pair may be observed several times
@@ -158,7 +167,8 @@ def zeros_notice(graph: Graph) -> str | None:
         remedy = f"If an unlisted pair had no flow, use {options}."
     elif not whole:
         poisson = 'family="poisson" (--family poisson --ml-only) in fit_ml, or '
-        remedy = f"To fit the zeros too, use {poisson * graph.has_weights}{_CENSOR}."
+        fits = graph.has_weights or isinstance(graph.statistics, EdgeCounts)
+        remedy = f"To fit the zeros too, use {poisson * fits}{_CENSOR}."
     return (
         f"{zeros + unlisted:,} of the {pairs:,} pairs ({(zeros + unlisted) / pairs:.0%}) are "
         f"{what} and were left out, so the estimates describe the positive flows only. {remedy}"

@@ -14,6 +14,8 @@ from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.graph.panel_index import is_panel
 from pymc_betagraph.graph.statistics import Statistics
 from pymc_betagraph.ml.count_shapes import CountShapes, fit_count_shapes
+from pymc_betagraph.ml.distributed.estimate import DetachedEstimate
+from pymc_betagraph.ml.distributed.refusals import check_collection
 from pymc_betagraph.ml.estimate import ERRORS, Estimate, Stored
 from pymc_betagraph.ml.gravity.estimate import GravityEstimate
 from pymc_betagraph.ml.gravity.fit import fit_formula
@@ -31,6 +33,7 @@ _KINDS: dict[str, Any] = {
     "paper": PaperEstimate,
     "gravity": GravityEstimate,
     "panel": PanelEstimate,
+    "partitioned": DetachedEstimate,
 }
 # By family, the ML fit of a and b that a model of the user's own is compared with.
 GIVEN_OFFSET: dict[str, Any] = {"beta": fit_paper, "counts": fit_count_shapes}
@@ -61,6 +64,8 @@ def checked_formula(
             )
     panel = options.get("period") is not None or getattr(data, "_periods", None) is not None
     implied = family.needs_formula or panel or any(issubclass(x, Term) for x in added.values())
+    if formula is not None or implied:
+        check_collection(data, family, options, sampled)
     return "1" if formula is None and implied else formula
 
 
@@ -115,12 +120,7 @@ def estimate(
             correct_bias=correct_bias,
             errors=errors,
         )
-    for name, given in (("method='plain'", method == "plain"), ("correct_bias", correct_bias)):
-        if given:
-            raise InputError(
-                f"{name} is for the paper's model. Leave out either it, or the formula and any "
-                "family or period."
-            )
+    _refuse_papers_options(method, correct_bias)
     return fit_formula(
         PanelEstimate if is_panel(graph) else GravityEstimate,
         graph,
@@ -132,6 +132,33 @@ def estimate(
         tol=tol,
         max_iter=max_iter,
     )
+
+
+def estimate_partitions(
+    frame: Any,
+    options: Mapping[str, Any],
+    *,
+    errors: str | None,
+    method: str,
+    correct_bias: bool,
+    **settings: Any,
+) -> Estimate:
+    """The gravity model's ML fit of a Dask DataFrame, which is read with these `options`."""
+    from pymc_betagraph.ml.distributed.fit import fit_partitions
+
+    check_choice("errors", errors := errors or "robust", ERRORS)
+    _refuse_papers_options(method, correct_bias)
+    settings |= {"errors": errors, "reciprocity": False, "pair_effects": False}
+    return fit_partitions(frame, options, **settings)
+
+
+def _refuse_papers_options(method: str, correct_bias: bool) -> None:
+    for name, given in (("method='plain'", method == "plain"), ("correct_bias", correct_bias)):
+        if given:
+            raise InputError(
+                f"{name} is for the paper's model. Leave out either it, or the formula and any "
+                "family or period."
+            )
 
 
 def store(fitted: Estimate) -> Stored:

@@ -18,6 +18,7 @@ from pymc_betagraph.files.read import as_graph
 from pymc_betagraph.graph.graph import Graph, describe_size
 from pymc_betagraph.graph.panel_index import is_panel
 from pymc_betagraph.ml import fitting
+from pymc_betagraph.ml.distributed.refusals import is_partitioned
 from pymc_betagraph.ml.estimate import Estimate
 from pymc_betagraph.ml.interval_check import too_narrow
 from pymc_betagraph.models.spec import Model
@@ -239,6 +240,7 @@ def fit_ml(
     Parameters
     ----------
     data : Graph, Statistics, or anything that `as_graph` takes
+        With a formula, a Dask DataFrame is fitted where it lies, on the current scheduler.
     formula : str, optional
         The gravity model's terms, such as ``"log(distance) + border"``, or ``"1"`` for none.
         An effect per sender and one per receiver are always fitted.
@@ -288,9 +290,11 @@ def fit_ml(
     model: dict[str, Any] = {"family": family, "reciprocity": reciprocity}
     model["pair_effects"] = pair_effects
     model["formula"] = fitting.checked_formula(data, formula, model | options, sampled=False)
-    graph = as_graph(data, **fitting.reading_options(data, model["formula"], options, family))
-    solving = {"method": method, "tol": tol, "max_iter": max_iter, "correct_bias": correct_bias}
-    return announced(fitting.estimate(graph, errors=errors, **model, **solving))  # type: ignore[arg-type]
+    reading = fitting.reading_options(data, model["formula"], options, family)
+    model |= {"method": method, "tol": tol, "max_iter": max_iter, "correct_bias": correct_bias}
+    if model["formula"] is not None and is_partitioned(data):
+        return announced(fitting.estimate_partitions(data, reading, errors=errors, **model))
+    return announced(fitting.estimate(as_graph(data, **reading), errors=errors, **model))
 
 
 def fit_given_offset(

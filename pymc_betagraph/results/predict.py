@@ -199,7 +199,10 @@ class _Predictor(NamedTuple):
 
         ML leaves such an edge out, but its fitted mean is its flow, which completes the margins.
         """
-        edges, means = self.fit.model.edges("predict"), np.full(len(pairs.rows), np.nan)
+        means = np.full(len(pairs.rows), np.nan)
+        if not self.fit.graph.has_weights:  # it is no panel, so it has no such edge
+            return means
+        edges = self.fit.model.edges("predict")
         alone = np.flatnonzero(~self.parameters.marginal(edges).known)
         at = edges.at(alone).locate(pairs)
         found, at = np.flatnonzero(at >= 0), alone[at[at >= 0]]

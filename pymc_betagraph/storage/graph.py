@@ -11,10 +11,11 @@ import xarray as xr
 
 from pymc_betagraph.graph.cells import cell_keys, cell_shape
 from pymc_betagraph.graph.covariates import Columns, CovariateTables, PeriodTable
+from pymc_betagraph.graph.edge_counts import EdgeCounts
 from pymc_betagraph.graph.graph import EdgeList, Graph, edge_list
 from pymc_betagraph.graph.omitted import Cells, Omitted
 from pymc_betagraph.graph.periods import Periods
-from pymc_betagraph.graph.statistics import EdgesWithoutSums, Statistics
+from pymc_betagraph.graph.statistics import EdgesWithoutSums, Statistics, as_labels
 from pymc_betagraph.numerics.edges import Censored, EdgeSet, Pairs
 from pymc_betagraph.numerics.jit import Ints
 from pymc_betagraph.storage.old_graphs import omitted_from_notes
@@ -28,16 +29,9 @@ _OMITTED = ("zeros", "ones", "unlisted", "unlisted_are_zero")
 def encode_graph(graph: Graph) -> tuple[Vectors, dict[str, Any]]:
     """The graph's vectors, and a record for JSON."""
     statistics, tables, omitted = graph.statistics, graph._tables, graph._omitted
-    pairs = statistics.edges.pairs
-    vectors: Vectors = {
-        "sender": {"senders": graph.senders, "block_rows": pairs.row_in},
-        "receiver": {"receivers": graph.receivers, "block_cols": pairs.col_in},
-        "listed": {f"listed_{k}": getattr(pairs, k) for k in ("rows", "cols", "counts")},
-        "censored": {f"censored_{k}": v for k, v in statistics.censored._asdict().items()},
-        "pair": {"pair_rows": tables.rows, "pair_cols": tables.cols},
-    }
-    record = {
-        "block_count": int(pairs.base),
+    vectors, record = _encode_statistics(statistics, graph.own_units)
+    vectors["pair"] = {"pair_rows": tables.rows, "pair_cols": tables.cols}
+    record |= {
         "bipartite": bool(graph.bipartite),
         "divisor": float(graph.divisor),
         "own_units": bool(graph.own_units),
@@ -51,8 +45,6 @@ def encode_graph(graph: Graph) -> tuple[Vectors, dict[str, Any]]:
     }
     if graph.has_weights:
         vectors["edge"] = {f"edge_{k}": v for k, v in edge_list(graph, "save")._asdict().items()}
-    if not graph.own_units:
-        vectors["sender"]["R"], vectors["receiver"]["C"] = statistics.R, statistics.C
     if (periods := graph._periods) is not None:
         record["periods"] = asdict(periods) | {"times": periods.times.tolist()}
         vectors["edge"]["edge_times"] = graph._times
@@ -71,14 +63,38 @@ def encode_graph(graph: Graph) -> tuple[Vectors, dict[str, Any]]:
     ):
         record[f"{prefix}covariates"] = list(columns)
         for k, column in enumerate(columns.values()):
-            vectors[dim][f"{prefix}covariate_{k}"] = column
+            vectors.setdefault(dim, {})[f"{prefix}covariate_{k}"] = column
     return vectors, record
+
+
+def _encode_statistics(statistics: Statistics, own_units: bool) -> tuple[Vectors, dict[str, Any]]:
+    vectors: Vectors = {
+        "sender": {"senders": statistics.senders},
+        "receiver": {"receivers": statistics.receivers},
+    }
+    if isinstance(statistics, EdgeCounts):
+        counts = np.split(statistics.degrees, [len(statistics.senders)])
+        vectors["sender"]["sender_edges"], vectors["receiver"]["receiver_edges"] = counts
+        return vectors, {"edge_counts": {"zeros": statistics.zeros, "whole": statistics.whole}}
+    pairs = statistics.edges.pairs
+    vectors["sender"]["block_rows"], vectors["receiver"]["block_cols"] = pairs.row_in, pairs.col_in
+    vectors["listed"] = {f"listed_{k}": getattr(pairs, k) for k in ("rows", "cols", "counts")}
+    vectors["censored"] = {f"censored_{k}": v for k, v in statistics.censored._asdict().items()}
+    if not own_units:
+        vectors["sender"]["R"], vectors["receiver"]["C"] = statistics.R, statistics.C
+    return vectors, {"block_count": int(pairs.base)}
 
 
 def decode_graph(data: xr.Dataset, record: dict[str, Any]) -> Graph:
     """The inverse of `encode_graph`. What does not fit together raises `ValueError`."""
     own_units = bool(record.get("own_units"))
-    statistics = _statistics(data, record["block_count"], own_units)
+    counted = record.get("edge_counts")
+    require(not (counted and "edge_weights" in data), "the edge set is missing")
+    statistics = (
+        _edge_counts(data, counted)
+        if counted
+        else _statistics(data, record["block_count"], own_units)
+    )
     low, high = map(float, record["limits"])
     require(0 <= low < 1 and 0 <= high < 1, "the limits are out of range")
     require(0 < record["divisor"] < np.inf, "the divisor is not positive")
@@ -100,7 +116,9 @@ def decode_graph(data: xr.Dataset, record: dict[str, Any]) -> Graph:
         _column_names=(source, target, weight),
         _unused_columns=tuple(record.get("unused_columns", ())),
     )
-    require(graph.has_weights or not (own_units or periods), "the weights are missing")
+    require(
+        graph.has_weights or not (periods or (own_units and not counted)), "the weights are missing"
+    )
     if periods is not None and graph._times is not None:
         require(np.isin(graph._times, periods.times), "an edge's period is not observed")
         require(np.diff(cell_keys(graph)) > 0, "a pair's periods are out of order")
@@ -152,6 +170,14 @@ def _statistics(data: xr.Dataset, base: Any, own_units: bool) -> Statistics:
         return EdgesWithoutSums(edges, labels)
     sums = vector(data, "R", "sender", float), vector(data, "C", "receiver", float)
     return Statistics(*sums, edges=edges, labels=labels)
+
+
+def _edge_counts(data: xr.Dataset, record: dict[str, Any]) -> EdgeCounts:
+    sides = "sender", "receiver"
+    senders, receivers = (as_labels(vector(data, f"{x}s", x, object)) for x in sides)
+    degrees = np.concatenate([vector(data, f"{x}_edges", x, np.int64) for x in sides])
+    require(degrees >= 0, "a node has a negative number of edges")
+    return EdgeCounts((senders, receivers), degrees, int(record["zeros"]), bool(record["whole"]))
 
 
 def _periods(record: dict[str, Any]) -> Periods:

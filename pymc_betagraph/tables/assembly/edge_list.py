@@ -41,7 +41,7 @@ from pymc_betagraph.tables.selection.rows import RowReader
 
 def list_graph(listing: Listing, options: ReadOptions, edges: Any = None) -> Graph:
     """Build a graph from a list of any kind."""
-    listing, reader = _prepared(listing, options, edges)
+    listing, reader = prepared(listing, options, edges)
     roles = reader.roles
     try:
         if listing.partitions is None:
@@ -53,16 +53,15 @@ def list_graph(listing: Listing, options: ReadOptions, edges: Any = None) -> Gra
 
             graph = partitions_graph(listing.partitions(roles), reader, listing.notes)
     except RepeatedPair as pair:
-        rows = _rows_of_sender(listing, pair.sender, roles, options)
-        raise pair.explain(rows, listing.names, roles, options) from None
-    names, unused = _column_names(listing, reader), unused_columns(listing.names, roles)
+        raise explained(pair, listing, reader) from None
+    names, unused = column_names(listing, reader), unused_columns(listing.names, roles)
     notes = (*graph.notes, *_describe_lost_edge(graph, names))
     return replace(graph, notes=notes, _column_names=names, _unused_columns=unused)
 
 
 def list_observations(listing: Listing, options: ReadOptions, edges: Any = None) -> Observations:
     """The values of one list of a panel."""
-    listing, reader = _prepared(listing, options, edges)
+    listing, reader = prepared(listing, options, edges)
     with ExitStack() as stack:
         store = _filled_store(listing, reader, stack)
         if listing.partitions is not None or store.folder is not None:
@@ -70,7 +69,14 @@ def list_observations(listing: Listing, options: ReadOptions, edges: Any = None)
         return _observations(store, listing, reader)
 
 
-def _prepared(listing: Listing, options: ReadOptions, edges: Any) -> tuple[Listing, RowReader]:
+def explained(pair: RepeatedPair, listing: Listing, reader: RowReader) -> InputError:
+    """The error for a pair that is listed again, with the columns that tell its rows apart."""
+    rows = _rows_of_sender(listing, pair.sender, reader.roles, reader.options)
+    return pair.explain(rows, listing.names, reader.roles, reader.options)
+
+
+def prepared(listing: Listing, options: ReadOptions, edges: Any) -> tuple[Listing, RowReader]:
+    """The list with its gaps filled, and a reader that knows the roles of its columns."""
     if edges is not None:
         raise InputError("edges= masks a dense matrix. It does not apply to an edge list.")
     roles = _roles(listing, options)
@@ -79,7 +85,8 @@ def _prepared(listing: Listing, options: ReadOptions, edges: Any) -> tuple[Listi
     return listing, RowReader(listing, roles, options)
 
 
-def _column_names(listing: Listing, reader: RowReader) -> tuple[str | None, str | None, str | None]:
+def column_names(listing: Listing, reader: RowReader) -> tuple[str | None, str | None, str | None]:
+    """What the list calls its senders, receivers and weights."""
     roles = reader.roles
     source, target, weight = (None if k is None else listing.names[k] or None for k in roles[:3])
     weight = None if roles.by_period else weight
@@ -178,6 +185,6 @@ def _observations(store: EdgeStore, listing: Listing, reader: RowReader) -> Obse
         place=lambda k: "" if rows is None or not listing.unit else f"{unit} {rows.index[k]}",
         covariates=covariates,
         periods=periods,
-        column_names=_column_names(listing, reader),
+        column_names=column_names(listing, reader),
         unused_columns=unused_columns(listing.names, roles),
     )

@@ -17,7 +17,11 @@ from pymc_betagraph.tables.reduction.scaling import in_likelihood
 
 def covariates_need_weights(names: Iterable[str]) -> InputError:
     """The refusal of covariates for a graph that has only its statistics."""
-    return needs_weights(f"A covariate ({', '.join(names)})")
+    offer = (
+        " To fit a formula by ML to all the edges, start a distributed.Client, and give the "
+        "list itself to fit_ml, as in fit_ml(dask.dataframe.read_parquet(file), formula=...)."
+    )
+    return needs_weights(f"A covariate ({', '.join(names)})", offer)
 
 
 def with_list_columns(graph: Graph, band: Band, columns: Columns) -> Graph:

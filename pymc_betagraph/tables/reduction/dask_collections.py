@@ -4,6 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Callable, Sequence
 from copy import deepcopy
+from dataclasses import dataclass
 from itertools import chain
 from typing import Any
 
@@ -12,8 +13,10 @@ import numpy as np
 import pandas as pd
 from scipy import sparse
 
+from pymc_betagraph.errors import InputError
 from pymc_betagraph.graph import limits
 from pymc_betagraph.graph.graph import EdgeList, Graph
+from pymc_betagraph.numerics.jit import Ints
 from pymc_betagraph.tables.labels import Nodes
 from pymc_betagraph.tables.parsing.missing import for_sums
 from pymc_betagraph.tables.parsing.table import Labels
@@ -43,22 +46,55 @@ def array_graph(values: Any, context: Context, notes: Sequence[str]) -> Graph:
     )
 
 
-def partitions_graph(parts: list[Any], reader: RowReader, notes: list[str]) -> Graph:
-    """Build a graph from the delayed parts of a list."""
-    import dask.dataframe as dd
+@dataclass(frozen=True)
+class Numbering:
+    """Reads any part of a list whose labels are known."""
 
+    reader: RowReader
+    labels: Labels
+    nodes: Nodes
+
+    def read(self, part: pd.DataFrame) -> tuple[EdgeList, pd.DataFrame]:
+        """The edges between nodes, and the rows that they came from."""
+        batch = deepcopy(self.reader).read(part)
+        listed = EdgeList(*map(positions, batch[:2], self.labels), batch.values)
+        kept = self.nodes.keeps(listed)
+        return self.nodes.place(listed), batch.rows if kept.all() else batch.rows[kept]
+
+
+def find_nodes(parts: list[Any], reader: RowReader) -> Numbering:
+    """One pass for the labels. The `reader` takes in what the parts hold."""
     fresh = deepcopy(reader)
     summaries = on_each(parts, _summarise, fresh, limits.FETCHED_CELLS // len(parts))
     senders, receivers, sums, readers = zip(*summaries, strict=True)
     for other in readers:
         reader.add(other)
-    notes = notes + reader.account()
+    reader.account()  # it refuses a list without rows
     labels = list(dict.fromkeys(chain(*senders))), list(dict.fromkeys(chain(*receivers)))
     nodes = choose_nodes(labels, _table(labels, senders, receivers, sums), reader.options)
-    context = Context(nodes.senders, nodes.receivers, reader.options)
-
     fresh.numbers.decimal = reader.numbers.decimal
-    known = dask.delayed((fresh, labels, nodes), traverse=False)
+    return Numbering(fresh, labels, nodes)
+
+
+def positions(cells: Any, known: list[str]) -> Ints:
+    """Where each cell of an Arrow dictionary stands among those that an earlier pass found."""
+    found = pd.Index(known, dtype=object).get_indexer(cells.dictionary.to_pylist())
+    if (found < 0).any():
+        raise InputError(
+            "The Dask DataFrame gave other rows when it was computed again. Make it repeatable, "
+            "as with a seed or with persist()."
+        )
+    return found[cells.indices.to_numpy()]
+
+
+def partitions_graph(parts: list[Any], reader: RowReader, notes: list[str]) -> Graph:
+    """Build a graph from the delayed parts of a list."""
+    import dask.dataframe as dd
+
+    numbering = find_nodes(parts, reader)
+    nodes, notes = numbering.nodes, notes + reader.account()
+    context = Context(nodes.senders, nodes.receivers, reader.options)
+    known = dask.delayed(numbering, traverse=False)
     numbered = [dask.delayed(_number)(part, known, len(parts)) for part in parts]
     meta = {"rows": "int32", "cols": "int32", "weights": "float64", "band": "int32"}
     # After the shuffle, each band of senders lies within one partition.
@@ -94,8 +130,11 @@ def _summarise(part: pd.DataFrame, reader: RowReader, most: int) -> tuple[Any, .
     reader = deepcopy(reader)  # threads share their arguments
     senders, receivers, values, _ = reader.read(part)
     rows, cols = senders.indices.to_numpy(), receivers.indices.to_numpy()
-    pairs = add_pairs(EdgeList(rows, cols, for_sums(values, reader.options)))
-    sums = pairs if len(pairs.rows) <= most else None
+    options, sums = reader.options, None
+    # Unless pairs may recur, each row is a pair.
+    if len(rows) <= most or options.count or options.duplicates != "error":
+        pairs = add_pairs(EdgeList(rows, cols, for_sums(values, options)))
+        sums = pairs if len(pairs.rows) <= most else None
     return senders.dictionary.to_pylist(), receivers.dictionary.to_pylist(), sums, reader
 
 
@@ -113,15 +152,9 @@ def _table(labels: Labels, senders: Any, receivers: Any, sums: Any) -> Any:
     return sparse.csr_array((values, (rows, cols)), shape=(len(down), len(across)))
 
 
-def _number(part: pd.DataFrame, known: tuple[RowReader, Labels, Nodes], bands: int) -> pd.DataFrame:
-    reader, labels, nodes = known
-    batch = deepcopy(reader).read(part)
-    rows, cols = (
-        pd.Index(side).get_indexer(end.dictionary.to_pylist())[end.indices.to_numpy()]
-        for side, end in zip(labels, batch[:2], strict=True)
-    )
-    listed = nodes.place(EdgeList(rows, cols, batch.values))
-    listed = add_pairs(listed) if reader.options.count else listed
+def _number(part: pd.DataFrame, numbering: Numbering, bands: int) -> pd.DataFrame:
+    listed = numbering.read(part)[0]
+    listed = add_pairs(listed) if numbering.reader.options.count else listed
     table = pd.DataFrame({**listed._asdict(), "band": listed.rows % bands})
     return table.astype(dict.fromkeys(["rows", "cols", "band"], "int32"))
 

@@ -16,7 +16,7 @@ from pymc_betagraph.graph.graph import Graph, censored_pairs, graph_from_edges
 from pymc_betagraph.graph.omitted import Cells, Omitted
 from pymc_betagraph.graph.statistics import Statistics
 from pymc_betagraph.numerics.edges import EdgeSet
-from pymc_betagraph.tables.options import flag
+from pymc_betagraph.tables.options import ReadOptions, flag
 from pymc_betagraph.tables.reduction.bands import Band
 from pymc_betagraph.tables.reduction.blocks import Block
 from pymc_betagraph.tables.reduction.context import Context, Sums, join
@@ -34,14 +34,7 @@ def build_graph(
     """Check, scale and reduce the pieces that `run` reaches."""
     options = context.options
     survey = sum(run(methodcaller("survey")), Survey())
-    if survey.negatives.count and options.negative == "error":
-        raise survey.negatives.refusal(options)
-    counts = survey.counts + Counter(negative=survey.negatives.count)
-    if not counts["positive"]:
-        raise InputError(
-            "There is no positive weight between two different nodes, so there is nothing to "
-            "fit. Check that this is the right table, and the right column of it."
-        )
+    counts = checked_counts(survey, options)
     scaling = Scaling.choose(survey, options)
     size = _count_edges(counts, context)
     record: dict[str, Any] = {"bipartite": options.bipartite, "divisor": scaling.divisor}
@@ -53,12 +46,43 @@ def build_graph(
     else:
         statistics, tally = _add_up(run(methodcaller("sums", scaling)), context, scaling)
         graph, cells = Graph(statistics=statistics, limits=scaling.limits, **record), None
+    graph = described(graph, survey, counts + tally, scaling, context, notes, cells)
+    if graph.has_weights:
+        return graph
+    why = f"there are over {limits.KEPT_EDGES:,} edges" if keep_weights else "Dask holds them"
+    note = f"Kept the statistics but not the single weights: {why}."
+    return replace(graph, notes=(*graph.notes, note))
+
+
+def checked_counts(survey: Survey, options: ReadOptions) -> Counter[str]:
+    """The first pass's counts, unless the values cannot be fitted."""
+    if survey.negatives.count and options.negative == "error":
+        raise survey.negatives.refusal(options)
+    counts = survey.counts + Counter(negative=survey.negatives.count)
+    if not counts["positive"]:
+        raise InputError(
+            "There is no positive weight between two different nodes, so there is nothing to "
+            "fit. Check that this is the right table, and the right column of it."
+        )
+    return counts
+
+
+def described(
+    graph: Graph,
+    survey: Survey,
+    counts: Counter[str],
+    scaling: Scaling,
+    context: Context,
+    notes: Sequence[str],
+    cells: Cells | None = None,
+) -> Graph:
+    """The graph with its notes and a record of what was left out, given both passes' counts."""
+    options = context.options
     if not graph.n_edges:
         raise InputError(
             "Every weight is exactly 0 or 1, where a beta distribution has no density. This "
             "model is for weighted graphs; it is not the 'beta model' of binary ones."
         )
-    counts += tally
     excluded = options.boundary == "exclude"
     omitted = Omitted(
         zeros=counts["zero"] * excluded,
@@ -73,18 +97,15 @@ def build_graph(
         notes = [*notes, f"By {context.periods.name!r}, there are {context.periods.describe()}."]
     notes = [*notes, describe_largest(*ends, context.when(j), survey.largest)]
     notes += describe_weights(graph, counts, scaling, options)
-    if not graph.has_weights:
-        why = f"there are over {limits.KEPT_EDGES:,} edges" if keep_weights else "Dask holds them"
-        notes.append(f"Kept the statistics but not the single weights: {why}.")
     return replace(graph, notes=tuple(notes))
 
 
-def needs_weights(what: str) -> InputError:
+def needs_weights(what: str, offer: str = "") -> InputError:
     """The refusal of `what` for a graph that has only its statistics."""
     return InputError(
         f"{what} needs each edge's weight, but a graph keeps only its statistics if it has over "
         f"{limits.KEPT_EDGES:,} edges or comes from Dask or Statistics. Choose fewer edges with "
-        f"{flag('where')} or {flag('drop')}, or compute a Dask collection first."
+        f"{flag('where')} or {flag('drop')}, or compute a Dask collection first.{offer}"
     )
 
 
