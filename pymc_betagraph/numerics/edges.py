@@ -15,6 +15,8 @@ from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 
 # A block that saves fewer pairs than this is slower than listing them.
 _SMALLEST_SAVING = 600
+# Lists are added up in a full matrix if that has at most this many cells for each entry.
+_CELLS_PER_ENTRY = 4
 
 
 class Pairs(NamedTuple):
@@ -143,6 +145,8 @@ def _rectangle(rows: Bools, cols: Bools, count: int) -> tuple[Ints, Ints, int]:
 
 def _merge(shape: tuple[int, int], parts: list[Any]) -> tuple[Ints, Ints, Ints]:
     """Add up lists of (rows, cols, counts), and drop the pairs that come to zero."""
+    if shape[0] * shape[1] <= _CELLS_PER_ENTRY * sum(len(part[0]) for part in parts):
+        return _merge_densely(shape, parts)
     total = sparse.csr_array(shape, dtype=np.int64)
     for rows, cols, counts in parts:
         data = np.full(len(rows), counts, dtype=np.int64)
@@ -150,6 +154,16 @@ def _merge(shape: tuple[int, int], parts: list[Any]) -> tuple[Ints, Ints, Ints]:
     total.sort_indices()
     merged = total.tocoo()
     return merged.row.astype(np.int64), merged.col.astype(np.int64), merged.data
+
+
+def _merge_densely(shape: tuple[int, int], parts: list[Any]) -> tuple[Ints, Ints, Ints]:
+    total = np.zeros(shape[0] * shape[1], np.int64)
+    for rows, cols, counts in parts:
+        ends = np.asarray(rows, np.int64), np.asarray(cols, np.int64)
+        np.add.at(total, np.ravel_multi_index(ends, shape), np.asarray(counts, np.int64))
+    cells = np.flatnonzero(total)
+    rows = cells // max(shape[1], 1)
+    return rows, cells - rows * shape[1], total[cells]
 
 
 def _dense_block(shape: tuple[int, int], rows: Ints, cols: Ints, holes: bool) -> list[Bools]:

@@ -10,7 +10,10 @@ from typing import Any
 
 import numpy as np
 
-from pymc_betagraph.numerics.jit import Floats, Ints, kernel
+from pymc_betagraph.numerics.jit import Floats, Ints, kernel, summing_kernel
+
+# Unsigned positions spare the kernels a test for negative ones.
+_ONE, _TWO, _RUN = np.uint64(1), np.uint64(2), np.uint64(4)
 
 
 @kernel
@@ -24,15 +27,29 @@ def add_effects(index: Any, start: int, effects: Floats, out: Floats) -> None:
                 target[e] += source[places[e]]
 
 
-@kernel
+@summing_kernel
 def add_by_effect(index: Any, start: int, values: Floats, out: Floats) -> None:
     """The transpose of `add_effects`."""
     for kind in range(index.shape[0]):
-        places = index[kind, start:]
-        for e in range(values.shape[1]):
-            place = places[e]
+        places, size = index[kind, start:], np.uint64(values.shape[1])
+        if size < _RUN or places[size // _TWO] != places[size // _TWO + _ONE]:
             for q in range(values.shape[0]):
-                out[q, place] += values[q, e]
+                source, target = values[q], out[q]
+                for e in range(size):
+                    target[places[e]] += source[e]
+            continue
+        # A sender's edges follow each other. Adding each to memory would wait for the one before.
+        first = np.uint64(0)
+        while first < size:
+            last = first + _ONE
+            while last < size and places[last] == places[first]:
+                last += _ONE
+            for q in range(values.shape[0]):
+                source, total = values[q], 0.0
+                for e in range(first, last):
+                    total += source[e]
+                out[q, places[first]] += total
+            first = last
 
 
 @kernel

@@ -68,9 +68,7 @@ def test_poisson_equals_dummy_columns_with_errors_clustered_by_pair(pair_effects
 
 @both_ways
 def test_the_beta_estimate_is_the_maximum_of_scipys_likelihood(pair_effects):
-    table = unbalanced(10, 12)
-    table["flow"] *= np.random.default_rng(0).f(3, 4, len(table))  # both shapes are then finite
-    ml = fit(table, pair_effects=pair_effects, errors="model")
+    ml = fit(unbalanced(10), pair_effects=pair_effects, errors="model")
     (data, x), estimate = columns(ml), ml._estimate
     fitted = estimate.point(corrected=False).marginal(estimate.design.edges)
     w, eta, shapes = (
@@ -80,12 +78,20 @@ def test_the_beta_estimate_is_the_maximum_of_scipys_likelihood(pair_effects):
     )
 
     def by_edge(shift=0.0, factors=1.0):
-        odds = stats.f(*(2 * np.multiply(shapes, factors)), scale=np.exp(eta + shift))
-        return odds.logpdf(w / (1 - w)) - 2 * np.log1p(-w)
+        (a, b), mode, odds = np.multiply(shapes, factors), np.exp(eta + shift), w / (1 - w)
+        if np.isinf(ml.a.iloc[0]):
+            law = stats.invgamma(b, scale=mode * b)
+        elif np.isinf(ml.b.iloc[0]):
+            law = stats.gamma(a, scale=mode / a)
+        else:
+            law = stats.f(2 * a, 2 * b, scale=mode)
+        return law.logpdf(odds) - 2 * np.log1p(-w)
 
     assert ml.loglik == pytest.approx(by_edge().sum(), rel=1e-10)
     np.testing.assert_allclose((by_edge(1e-5) - by_edge(-1e-5)) @ x / 2e-5, 0, atol=1e-5)
-    assert all(by_edge(0.0, 1 + x).sum() < ml.loglik for x in 0.01 * np.r_[np.eye(2), -np.eye(2)])
+    assert all(
+        by_edge(0.0, 1 + x).sum() < ml.loglik + 1e-7 for x in 0.01 * np.r_[np.eye(2), -np.eye(2)]
+    )
 
 
 @both_ways

@@ -14,7 +14,7 @@ from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 from pymc_betagraph.numerics.twoway import cell_totals
 
 # So many edges at a time stay in the processor's cache.
-_CHUNK = 2**13
+_CHUNK = 10_000
 # A table of all pairs is quicker than a search while it has at most this many cells per edge.
 _CELLS_PER_EDGE = 8
 
@@ -45,8 +45,8 @@ class Layout(NamedTuple):
     def links(self, rows: Ints, cols: Ints, periods: Any = 0, pairs: Any = 0) -> Links:
         """Those of some edges, given the position of each one's period and pair."""
         index = np.empty((2 + bool(self.pairs), len(rows)), np.uint32)
-        index[0] = rows + periods * self.shape[0]
-        index[1] = cols + (periods * self.shape[1] + self.sides[0])
+        np.add(rows, periods * self.shape[0], out=index[0], casting="unsafe")
+        np.add(cols, periods * self.shape[1] + self.sides[0], out=index[1], casting="unsafe")
         index[2:] = pairs + self.nodes
         return Links(self, rows, cols, index)
 
@@ -124,12 +124,18 @@ class Links:
 
     def of_reverse(self, values: Floats) -> Floats:
         """For each cell, the value of the cell that runs back, or 0."""
-        return values.take(self._back, axis=-1) * (self._back >= 0)
+        found = values.take(self._back, axis=-1, mode="wrap")
+        found[..., self._one_way] = 0.0
+        return found
 
     @property
     def n_pairs(self) -> int:
         """How many pairs there are, counting both directions as one."""
-        return len(self._back) - int(np.count_nonzero(self._back >= 0)) // 2
+        return (len(self._back) + len(self._one_way)) // 2
+
+    @cached_property
+    def _one_way(self) -> Ints:
+        return np.flatnonzero(self._back < 0)
 
     @cached_property
     def _back(self) -> Ints:
@@ -137,11 +143,13 @@ class Links:
         rows, cols = cells.rows, cells.cols
         if self.layout.bipartite or not len(rows):
             return np.full(len(rows), -1)
-        keys = rows * n + cols
+        keys = rows * n
+        keys += cols
         if n * n <= _CELLS_PER_EDGE * len(rows):
             table = np.full((n, n), -1, np.int32)
             table.ravel()[keys] = np.arange(len(rows), dtype=np.int32)
-            back = np.ascontiguousarray(table.T).take(keys).astype(np.int64)
+            back = keys
+            back[:] = np.ascontiguousarray(table.T).take(keys)
         else:
             # Sorted by receiver, the reversed keys rise too, which makes the search quick.
             order = np.argsort(cols.astype(np.min_scalar_type(n)), kind="stable")

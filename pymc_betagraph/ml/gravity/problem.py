@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Iterator
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -78,6 +79,7 @@ class Problem(NamedTuple):
         return Curvature(loglik, by_effect[0], turn @ score, system, by_effect[2:], shared, squares)
 
 
+@cache
 def from_axes(family: Family) -> Floats:
     """The matrix that turns a point's `logs` into ln a and ln b."""
     return np.linalg.inv(family.shape_axes) if family.shape_axes else np.zeros((2, 0))

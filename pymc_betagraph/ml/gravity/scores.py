@@ -35,11 +35,19 @@ class Scores(NamedTuple):
 
     def against(self, values: Floats) -> tuple[Floats, Floats]:
         """The products of the clusters' values with each other, and with the effects' scores."""
-        both = values + self.of_reverse(values)
-        products = values @ both.T
-        spread = both if self.alone else self.links.to_edges(both)
-        spread *= self.slope
-        return products, self.links.totals(spread)
+        products, totals = (
+            np.empty((len(values),) * 2),
+            np.zeros((len(values), self.links.layout.size)),
+        )
+        # A row at a time keeps the memory down.
+        for k, row in enumerate(values):
+            both = self.of_reverse(row)
+            both += row
+            products[k] = values @ both
+            spread = both if self.alone else self.links.to_edges(both)
+            spread *= self.slope
+            self.links.totals(spread[None], onto=totals[k : k + 1])
+        return products, totals
 
     @property
     def cells(self) -> Links:

@@ -92,7 +92,9 @@ class Uncertainty:
     def _dense(self, whole: bool) -> bool:
         if self._size > twoway.EXACT_NODES:
             return False
-        return whole or self._size <= _SMALL or self._miss > _CLOSE
+        # Poisson weights are far more uneven, but there only the nodes' errors rest on this.
+        allowed = _CLOSE if self._information.problem.family.shape_axes else _ROUGH
+        return whole or self._size <= _SMALL or self._miss > allowed
 
     @cached_property
     def _expansion(self) -> Expansion:

@@ -26,6 +26,8 @@ _MOST_COLUMNS = 150
 _MOST_OPERATIONS = 3e8
 # A comparison takes as long as so many operations of a matrix product.
 _COMPARISON = 20
+# Columns are compared on so many rows at a time, since the first few rule out most of them.
+_ROWS_AT_ONCE = 16
 
 
 def find_groups(table: Floats, diagonal: tuple[Ints, Ints], loops: Floats) -> dict[int, Ints]:
@@ -56,21 +58,28 @@ def _search(lines: Floats, own_row: dict[int, int]) -> dict[int, Ints]:
 def _candidates(lines: Floats, own_row: dict[int, int]) -> Iterator[tuple[int, Ints, Ints]]:
     """Heavy columns, each with its filled rows and the columns that never exceed it there."""
     weights, peak_rows, peaks = lines.sum(axis=1), lines.argmax(axis=1), lines.max(axis=1)
-    operations = 0
-    for k in np.argsort(-weights, kind="stable")[:_MOST_COLUMNS].tolist():
-        filled = lines[k] > 0
+    heavy = np.argsort(-weights, kind="stable")[:_MOST_COLUMNS]
+    filled = lines[heavy] > 0
+    for place, k in enumerate(heavy.tolist()):
         if k in own_row:
-            filled[own_row[k]] = False
-        limit = np.where(filled, (1 + _TOLERANCE) * lines[k], np.inf)
-        # Their largest values alone rule out most columns.
-        below = np.flatnonzero((weights > 0) & (weights < weights[k]) & (peaks <= limit[peak_rows]))
-        if (operations := operations + _COMPARISON * len(below) * len(limit)) > _MOST_OPERATIONS:
+            filled[place, own_row[k]] = False
+    limits = np.where(filled, (1 + _TOLERANCE) * lines[heavy], np.inf)
+    least = _MATCHING_ROWS * lines[heavy].sum(axis=1, where=filled)
+    # Their largest values alone rule out most columns.
+    possible = (weights > 0) & (weights < weights[heavy, None]) & (peaks <= limits[:, peak_rows])
+    costs, operations = np.cumsum(_COMPARISON * possible.sum(axis=1) * lines.shape[1]), 0
+    places, others = np.nonzero(possible & (costs <= _MOST_OPERATIONS)[:, None])
+    for start in range(0, lines.shape[1], _ROWS_AT_ONCE):
+        rows = slice(start, start + _ROWS_AT_ONCE)
+        within = (lines[others, rows] <= limits[places, rows]).all(axis=1)
+        places, others = places[within], others[within]
+    enough = (np.bincount(places, weights[others], len(heavy)) >= least) & (filled.sum(1) >= 3)
+    for place in np.flatnonzero(enough & (np.bincount(places, minlength=len(heavy)) >= 2)):
+        if costs[place] + operations > _MOST_OPERATIONS:
             return
-        below, rows = below[(lines[below] <= limit).all(axis=1)], np.flatnonzero(filled)
-        heavy_enough = weights[below].sum() >= _MATCHING_ROWS * lines[k, rows].sum()
-        if len(rows) >= 3 and len(below) >= 2 and heavy_enough:
-            operations += len(rows) * len(below) ** 2
-            yield k, rows, below
+        below, filled_rows = others[places == place], np.flatnonzero(filled[place])
+        operations += len(filled_rows) * len(below) ** 2
+        yield int(heavy[place]), filled_rows, below
 
 
 def _members(totals: Floats, parts: Floats, unit: float, tried: int) -> Ints:

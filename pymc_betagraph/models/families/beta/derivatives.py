@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+from functools import lru_cache
+
 import numpy as np
 from scipy import special
 
@@ -36,7 +38,8 @@ def edge_derivatives(excess: Floats, ends: Ints, logs: Floats, free: Bools) -> D
     Derivatives by a shape that is not `free` mean nothing.
     """
     terms = _measured(excess, *np.exp(logs))
-    if (censored := np.flatnonzero(ends)).size:
+    if ends.any():
+        censored = np.flatnonzero(ends)
         for whole, part in zip(
             terms, _censored(excess[censored], ends[censored], logs, free), strict=True
         ):
@@ -46,24 +49,31 @@ def edge_derivatives(excess: Floats, ends: Ints, logs: Floats, free: Bools) -> D
 
 
 def _measured(excess: Floats, a: float, b: float) -> Derivatives:
-    log_u, log_rest = from_log_odds(excess + np.log(a / b))
-    u, rest = np.exp(log_u), np.exp(log_rest)
-    up, down, weight = b * u, a * rest, (a + b) * u * rest
+    """Each row is a linear combination of 1, u, 1 - u, their product and their logs."""
+    odds, basis = excess + np.log(a / b), np.empty((6, len(excess)))
+    basis[0], (basis[4], basis[5]) = 1.0, from_log_odds(odds)
+    np.exp(basis[4:], out=basis[1:3])
+    np.multiply(basis[1], basis[2], out=basis[3])
+    rows = _coefficients(a, b) @ basis
+    return Derivatives(rows[0], rows[1], rows[2], rows[3:5], rows[5:7], rows[7:])
+
+
+@lru_cache(maxsize=1)
+def _coefficients(a: float, b: float) -> Floats:
+    one, u, rest, both, log_u, log_rest = np.eye(6)
+    up, down, weight = b * u, a * rest, (a + b) * both
     sizes = np.array([a, b, a + b])
     digamma, trigamma = special.digamma(sizes), special.zeta(2, sizes)
-    log_u *= a
-    log_rest *= b
-    of_a = log_u + a * (digamma[2] - digamma[0])
-    of_b = log_rest + b * (digamma[2] - digamma[1])
+    of_a = a * (log_u + (digamma[2] - digamma[0]) * one)
+    of_b = b * (log_rest + (digamma[2] - digamma[1]) * one)
     slope, with_a, with_b = up - down, down - weight, weight - up
+    value = a * log_u + b * log_rest - log_beta(sizes[:1], sizes[1:2]) * one
     shapes = [
-        a * a * (trigamma[0] - trigamma[2]) - of_a - down - with_a,
-        down - with_b - a * b * trigamma[2],
-        b * b * (trigamma[1] - trigamma[2]) - of_b - up + with_b,
+        a * a * (trigamma[0] - trigamma[2]) * one - of_a - down - with_a,
+        down - with_b - a * b * trigamma[2] * one,
+        b * b * (trigamma[1] - trigamma[2]) * one - of_b - up + with_b,
     ]
-    value = log_u + log_rest - log_beta(sizes[:1], sizes[1:2])
-    scores, cross = np.array([of_a - slope, of_b + slope]), np.array([with_a, with_b])
-    return Derivatives(value, slope, weight, scores, cross, np.array(shapes))
+    return np.array([value, slope, weight, of_a - slope, of_b + slope, with_a, with_b, *shapes])
 
 
 def _censored(excess: Floats, ends: Ints, logs: Floats, free: Bools) -> Derivatives:
