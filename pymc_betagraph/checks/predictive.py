@@ -91,7 +91,7 @@ def check_fit(
     excess = _usable(data - drawn, prob, notes)
     rows, findings = _tabulate(data[excess.columns].mean(), excess, prob), totals.findings(prob)
     table = MixedTable(pd.concat([rows, as_rows(findings)]))
-    off = {x.name: x.meaning for x in findings if x.fails(prob, len(table))}
+    off = {x.name: x.meaning for x in findings if x.fails(prob, len(findings))}
     failed = [*failures(excess, rows["p_value"], prob), *off]
     table.attrs = {
         "verdict": verdict(excess, table["p_value"], prob, fit.model.covariates, off),
