@@ -68,7 +68,7 @@ class Design:
         assert self.edges.terms is not None
         links = (indexing or self.indexing).edges
         ends = np.zeros(len(links), np.int8) if ends is None else ends
-        part = Part(links, self.edges.terms[1:], ends, None, np.arange(len(links)))
+        part = Part(links, self.edges.terms[1:], ends, None, np.arange(len(links), dtype=np.int32))
         parts = InMemory(part if used is None else part.at(used))
         return Structure(parts, links.layout, self.names[1:].tolist())
 
@@ -180,10 +180,11 @@ class Design:
     def _absorb_one_sided(self, terms: Floats) -> None:
         (rows, cols), n = self.edges[:2], self.shape[0]
         for term, values in enumerate(terms[1:]):
-            for nodes in (rows, n + cols):
+            for nodes, first in ((rows, 0), (cols, n)):
                 parts = np.full(sum(self.shape), np.nan)
-                parts[nodes] = values
-                if np.array_equal(parts[nodes], values):
+                # The first few senders' edges rule out most terms.
+                chosen = slice(4 * self.shape[1]), slice(None)
+                if all(_same_by_node(parts[first:], nodes[x], values[x]) for x in chosen):
                     self._constants[term] = np.nanmean(parts)
                     self.node_parts[term] = np.nan_to_num(parts - self._constants[term])
                     self.absorbed[term], values[:] = True, 0.0
@@ -207,6 +208,12 @@ def ends_of(graph: Graph) -> Any:
     """By edge, -1 for a zero or one that is censored below, 1 for one censored above, or 0."""
     weights = edge_list(graph, "A formula").weights
     return ((weights == 1) & (not graph.own_units)).astype(np.int8) - (weights == 0)
+
+
+def _same_by_node(parts: Floats, nodes: Ints, values: Floats) -> bool:
+    """Whether each node's edges have one value, which is written to `parts`."""
+    parts[nodes] = values
+    return np.array_equal(parts[nodes], values)
 
 
 def _missing(graph: Graph, name: str) -> str:

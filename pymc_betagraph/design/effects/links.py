@@ -100,14 +100,12 @@ class Links:
     @cached_property
     def starts(self) -> Ints:
         """Each cell's first edge, and then the number of edges."""
-        first = np.ones(len(self) + 1, bool)
-        first[1:-1] = (self.cols[1:] != self.cols[:-1]) | (self.rows[1:] != self.rows[:-1])
-        return np.flatnonzero(first)
+        return np.flatnonzero(self._first())
 
-    @property
+    @cached_property
     def repeats(self) -> bool:
         """Whether any cell has several edges."""
-        return len(self.starts) <= len(self)
+        return not self._first().all()
 
     @property
     def cells(self) -> Links:
@@ -125,17 +123,22 @@ class Links:
     def of_reverse(self, values: Floats) -> Floats:
         """For each cell, the value of the cell that runs back, or 0."""
         found = values.take(self._back, axis=-1, mode="wrap")
-        found[..., self._one_way] = 0.0
+        np.copyto(found, 0.0, where=self._one_way)
         return found
 
     @property
     def n_pairs(self) -> int:
         """How many pairs there are, counting both directions as one."""
-        return (len(self._back) + len(self._one_way)) // 2
+        return (len(self._back) + int(self._one_way.sum())) // 2
+
+    def _first(self) -> Bools:
+        first = np.ones(len(self) + 1, bool)
+        first[1:-1] = (self.cols[1:] != self.cols[:-1]) | (self.rows[1:] != self.rows[:-1])
+        return first
 
     @cached_property
-    def _one_way(self) -> Ints:
-        return np.flatnonzero(self._back < 0)
+    def _one_way(self) -> Bools:
+        return self._back < 0
 
     @cached_property
     def _back(self) -> Ints:
@@ -153,9 +156,11 @@ class Links:
         else:
             # Sorted by receiver, the reversed keys rise too, which makes the search quick.
             order = np.argsort(cols.astype(np.min_scalar_type(n)), kind="stable")
-            sought, back = (cols * n + rows)[order], np.empty(len(rows), np.int64)
-            found = np.minimum(np.searchsorted(keys, sought), len(keys) - 1)
-            back[order] = np.where(keys[found] == sought, found, -1)
+            back = np.empty(len(rows), np.int64)
+            for some in (order[chunk] for chunk in cells.chunks()):
+                sought = cols[some] * n + rows[some]
+                found = np.minimum(np.searchsorted(keys, sought), len(keys) - 1)
+                back[some] = np.where(keys[found] == sought, found, -1)
         back[rows == cols] = -1
         return back
 

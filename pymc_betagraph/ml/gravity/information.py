@@ -127,7 +127,8 @@ class _Correction(NamedTuple):
 def _scores(part: Part, levers: _Levers, correction: _Correction) -> list[Scores]:
     links, k, turn = part.links, len(part.x), levers.turn
     reach, inflation, degrees, dispersion = correction
-    weights, slope = np.empty(len(links)), np.empty(len(links))
+    # The weights serve only a small correction, so they need few digits.
+    weights, slope = np.empty(len(links), np.float32), np.empty(len(links))
     shared = np.empty((len(levers.pull), len(links)))
     # A node's one large flow has nearly all its curvature, and leaving that flow out is then no
     # small step. So the correction stops at twice that of an edge with an equal share.

@@ -69,6 +69,10 @@ class Meat:
         """The products of the shared scores: with each other, and with those of the effects."""
         return self.sum(_shared)
 
+    def of_effects(self) -> Meat:
+        """Without the shared scores, which take most of the memory."""
+        return Meat(self._scores.map(_without_shared))
+
     def along(self, effects: Floats) -> tuple[Floats, Floats]:
         """The same for some combinations of the effects' scores, one in each row."""
         return self.sum(_along, effects)
@@ -89,6 +93,10 @@ class Meat:
 
 def _over_list(scores: list[Scores], function: Callable[..., Any], *arguments: Any) -> Any:
     return added([function(x, *arguments) for x in scores])
+
+
+def _without_shared(scores: list[Scores]) -> list[Scores]:
+    return [x._replace(shared=np.empty(0)) for x in scores]
 
 
 def _shared(scores: Scores) -> tuple[Floats, Floats]:

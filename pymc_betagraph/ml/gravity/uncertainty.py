@@ -78,7 +78,7 @@ class Uncertainty:
         # Poisson coefficients keep the errors that the trade literature reports.
         inflation = None if information.problem.family.shape_axes else information.inflation()
         meat = information.meat(_Inverse(self._inverse) if dense else self._expansion, inflation)
-        products, linked = meat.shared()
+        (products, linked), meat = meat.shared(), meat.of_effects()
         linked = information.inverse @ linked
         if dense:
             own, between = Spread(self._bread, meat.dense()), self._bread @ linked.T
