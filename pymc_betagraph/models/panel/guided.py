@@ -72,6 +72,11 @@ def guided(
     )
 
 
+def normal(mu: float, scale: Any, size: Any) -> Any:
+    """With its first argument fixed, a `prior` for `guided`."""
+    return pm.Normal.dist(mu, scale, size=size)
+
+
 def _signature(inputs: Sequence[Any]) -> str:
     """No input has a batch: each axis is its own."""
     cores = (",".join(f"x{k}_{axis}" for axis in range(x.ndim)) for k, x in enumerate(inputs))

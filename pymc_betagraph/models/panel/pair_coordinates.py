@@ -6,14 +6,14 @@ coordinates it does so by itself.
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pymc as pm
 import pytensor.tensor as pt
 
 from pymc_betagraph.models.component import Term, Values
-from pymc_betagraph.models.panel.guided import Guided, guided
+from pymc_betagraph.models.panel.guided import Guided, guided, normal
 from pymc_betagraph.models.panel.predictor import two_parts
 from pymc_betagraph.models.panel.rough import effective_periods, variances
 
@@ -32,11 +32,8 @@ def add_pair_effects(builder: Builder, term: Term) -> Values:
     guides = share * (start.pair_means - others), pt.sqrt(share * error)
     labels = graph.senders[series.rows] + " → " + graph.receivers[series.cols]
     dim = builder.dimension("node_pair", labels if labels.is_unique else range(len(labels)))
-    return {"pair": guided("pair", _normal, sigma, Guided(), guides, dim), "sigma_pair": sigma}
-
-
-def _normal(scale: Any, size: Any) -> Any:
-    return pm.Normal.dist(0, scale, size=size)
+    pair = guided("pair", partial(normal, 0.0), sigma, Guided(), guides, dim)
+    return {"pair": pair, "sigma_pair": sigma}
 
 
 def _error_variance(builder: Builder) -> Any:

@@ -5,11 +5,15 @@ It comes from weighted least squares on a working response. A poor one only slow
 
 from __future__ import annotations
 
-from typing import TYPE_CHECKING, NamedTuple
+from dataclasses import dataclass, replace
+from typing import TYPE_CHECKING, Any, NamedTuple
 
 import numpy as np
 
+from pymc_betagraph.design.pairs import PairList
 from pymc_betagraph.graph.panel_index import Series, periods_of
+from pymc_betagraph.models.component import Term, Values
+from pymc_betagraph.models.draws import Draws
 from pymc_betagraph.models.initial_values import Evidence, Side
 from pymc_betagraph.models.panel.least_squares import Split, Weights, split_up
 from pymc_betagraph.models.panel.walks import STEP_VARIANCE
@@ -17,10 +21,12 @@ from pymc_betagraph.numerics.jit import Floats
 
 if TYPE_CHECKING:
     from pymc_betagraph.ml.estimate import Estimate
+    from pymc_betagraph.models.builder import Builder
 
-_ROUNDS, _FIRST_SPREAD, _LEAST_SPREAD = 3, 0.3, 0.01
+_ROUNDS, _FIRST_SPREAD, _LEAST_SPREAD = 4, 0.3, 0.01
 # The working response lies within this many standard deviations of η.
 _FURTHEST = 4.0
+_PHI_RANGE = -0.8, 0.9
 
 
 class Steps(NamedTuple):
@@ -54,16 +60,18 @@ def panel_start(ml: Estimate, *, pair_effects: bool) -> PanelStart:
     model, point, series = ml.model, ml.point().values, Series.of(ml.graph)
     edges, seen, family = model.edges("A panel"), model.seen("A panel"), model.family
     assert edges.terms is not None
-    phi = float(np.clip(np.nan_to_num(point.get("phi", [0.0])[0]), -0.9, 0.95))
-    sides = family.rough_sides(ml.point())
-    sides = [_widened(x, series, phi) if pair_effects else x for x in sides]
-    times, logs = periods_of(ml.graph).times, np.array([side.mean for side in sides])
-    at, shape = np.searchsorted(times, series.times), (len(times), *map(_size, sides))
-    a, b = np.exp(sides[0].logs)[edges.rows], np.exp(sides[1].logs)[edges.cols]
+    phi = float(np.clip(np.nan_to_num(point.get("phi", [0.0])[0]), *_PHI_RANGE))
+    times, shape = periods_of(ml.graph).times, (len(ml.graph.senders), len(ml.graph.receivers))
+    at, shape = np.searchsorted(times, series.times), (len(times), *shape)
 
     predictor, scale = model.predictor(point, edges)[0], _FIRST_SPREAD * pair_effects
     predictor = np.where(np.isfinite(predictor), predictor, seen.response)
-    for _ in range(_ROUNDS):
+    # ML weighs all nodes alike. Where their spreads differ, the shapes and φ need several rounds.
+    for turn in range(_ROUNDS):
+        sides = family.rough_sides(_at_predictor(ml, predictor))
+        sides = [_widened(x, series, phi) if pair_effects else x for x in sides]
+        logs = np.array([side.mean for side in sides])
+        a, b = np.exp(sides[0].logs)[edges.rows], np.exp(sides[1].logs)[edges.cols]
         found = family.derivatives(seen, predictor, logs, np.zeros(2, bool))
         mean = np.exp(np.clip(predictor, -30, 30)) if family.discrete else np.inf
         expected = 1 / sum(variances(*np.exp(logs), mean))
@@ -80,6 +88,9 @@ def panel_start(ml: Estimate, *, pair_effects: bool) -> PanelStart:
         scale = spread_of(left) if pair_effects else 0.0
         unshrunk = (left.estimate - left.shrunk(0.0, scale))[series.pair]
         predictor = response - mix @ parts.residuals - unshrunk
+        if "phi" in point and turn < _ROUNDS - 1:
+            residuals = mix @ parts.residuals if pair_effects else response - predictor
+            phi = _carry_over(residuals * np.sqrt(own), series, phi, pair_effects)
 
     pooled = 1 / (1 / weights.by_pair + scale**2)
     for k, (nodes, effects) in enumerate(zip(series[:2], parts.nodes, strict=True)):
@@ -106,8 +117,36 @@ def spread_of(evidence: Evidence) -> float:
     return spread
 
 
-def _size(side: Side) -> int:
-    return len(side.effects.estimate)
+@dataclass(frozen=True, eq=False)
+class _Known(Term):
+    """A predictor whose value on each edge is given."""
+
+    predictor: Floats
+
+    def value(self, values: Values, pairs: PairList) -> Any:
+        return self.predictor[None]
+
+    def build(self, builder: Builder) -> Values:
+        raise TypeError("A known predictor has no variables.")
+
+
+def _at_predictor(ml: Estimate, predictor: Floats) -> Draws:
+    """ML's shapes, with this predictor and no node effects beside it."""
+    values = {name: ml.point().values[name] for name in "ab"}
+    values |= {"sender": np.zeros(values["a"].shape), "receiver": np.zeros(values["b"].shape)}
+    return Draws(replace(ml.model, terms=(_Known(ml.graph, predictor),)), values)
+
+
+def _carry_over(z: Floats, series: Series, phi: float, demeaned: bool) -> float:
+    """From standardised residuals. Taking out a mean over T periods lowers it by (1 + φ) / T."""
+    later = np.flatnonzero(series.gaps == 1)
+    if not (squares := np.sum(z[later] ** 2 + z[later - 1] ** 2)):
+        return phi
+    periods = np.diff(series.starts)[series.pair[later]].mean()
+    if demeaned and periods < 3:
+        return phi
+    ratio, lost = 2 * z[later] @ z[later - 1] / squares, demeaned / periods
+    return float(np.clip((ratio + lost) / (1 - lost), *_PHI_RANGE))
 
 
 def _widened(side: Side, series: Series, phi: float) -> Side:

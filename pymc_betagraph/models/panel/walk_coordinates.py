@@ -7,6 +7,7 @@ given both. All three follow the slopes.
 
 from __future__ import annotations
 
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -15,7 +16,7 @@ import pytensor.tensor as pt
 
 from pymc_betagraph.graph.panel_index import periods_of
 from pymc_betagraph.models.component import Values
-from pymc_betagraph.models.panel.guided import Guided, guided
+from pymc_betagraph.models.panel.guided import Guided, guided, normal
 from pymc_betagraph.models.panel.rough import Steps
 from pymc_betagraph.models.panel.walks import FREEDOM, STEP_VARIANCE
 from pymc_betagraph.numerics.jit import Floats
@@ -75,6 +76,10 @@ def add_walks(builder: Builder) -> Values:
     of_mean = {walk: prior[walk] / len(steps.axes) for walk, steps in walks.items()}
     others = {"level": of_mean["sender"] + of_mean["receiver"], "sender": of_mean["receiver"]}
     values = {f"sigma_{walk}_step": scale for walk, scale in scales.items()}
+    roots = np.sqrt(np.diff(periods.times))
+    unknown = prior["level"] + error + others["level"]
+    values["level_drift"] = drift = _add_drift(builder, roots @ common, left, unknown)
+    left -= drift * (roots @ common)
     for walk, steps in walks.items():
         transform, rest = AlongAxes(steps, common), error + others.get(walk, 0.0)
         share = of_mean[walk] / (of_mean[walk] + rest)
@@ -89,13 +94,24 @@ def add_walks(builder: Builder) -> Values:
         name, both = f"{walk}_steps_free", (dims[walk], step)
         found = guided(name, _student, scales[walk], transform, guides, both)
         left -= transform.mean(found if walk == "level" else found - _raw(steps, slopes))
-        paths = _paths(found, periods.times)
         if walk == "level":
-            values["period_level"] = pm.Deterministic("period_level", paths[:, 0], dims=period)
+            path = _paths(found + drift * roots, roots)[:, 0]
+            values["period_level"] = pm.Deterministic("period_level", path, dims=period)
         else:
-            name = f"{walk}_period"
+            name, paths = f"{walk}_period", _paths(found, roots)
             values[name] = pm.Deterministic(name, paths, dims=(period, dims[walk]))
     return values
+
+
+def _add_drift(builder: Builder, unit: Floats, steps: Any, variance: Any) -> Any:
+    """The level's drift. It moves the common `steps`, which have this variance, by `unit`."""
+    prior = builder.model.priors["level_drift"]
+    if not prior.is_normal:
+        return builder.variable("level_drift", "level_drift", 0.0)
+    mu, sigma = prior.arguments["mu"], prior.arguments["sigma"]
+    spread = 1 / (sigma**-2 + (unit**2 / variance).sum())
+    guides = spread * (mu / sigma**2 + (unit * steps / variance).sum()), pt.sqrt(spread)
+    return guided("level_drift", partial(normal, mu), sigma, Guided(), guides, None)
 
 
 def _student(scale: Any, size: Any) -> Any:
@@ -121,8 +137,8 @@ def _estimate(steps: Steps, slopes: Any) -> Any:
     return _less_terms(np.einsum("wsk,cws->cwk", steps.axes, steps.columns), slopes)
 
 
-def _paths(steps: Any, times: Any) -> Any:
-    """By period and walk, with a mean of 0 over the periods."""
-    sums = pt.cumsum(steps.T * np.sqrt(np.diff(times))[:, None], axis=0)
+def _paths(steps: Any, roots: Floats) -> Any:
+    """By period and walk, with a mean of 0 over the periods. `roots` are those of the gaps."""
+    sums = pt.cumsum(steps.T * roots[:, None], axis=0)
     paths = pt.concatenate([pt.zeros_like(sums[:1]), sums])
-    return paths - sums.sum(0) / len(times)
+    return paths - sums.sum(0) / (len(roots) + 1)

@@ -10,6 +10,8 @@ from pymc_betagraph.numerics.jit import Floats, Ints
 FREEDOM = 4.0
 # The variance of the normal distribution that has as much curvature, on average, at scale 1.
 STEP_VARIANCE = (FREEDOM + 3) / (FREEDOM + 1)
+# The prior's sd for the drift of the common level, in one step.
+DRIFT_SD = 0.05
 
 
 def step_scale(paths: Floats, times: Ints, rng: np.random.Generator) -> Floats:
@@ -22,6 +24,17 @@ def step_scale(paths: Floats, times: Ints, rng: np.random.Generator) -> Floats:
         return np.zeros(len(paths))
     variance = steps @ steps / rng.chisquare(len(steps), len(paths))
     return np.sqrt(variance * (FREEDOM - 2) / FREEDOM)
+
+
+def level_drift(levels: Floats, times: Ints) -> tuple[float, float]:
+    """The mean and the sd of the drift behind one path, under the default prior. It is for ML."""
+    known = np.isfinite(levels)
+    steps, gaps = np.diff(levels[known]), np.diff(times[known])
+    if not steps.any():
+        return 0.0, 0.0
+    variance = np.mean(steps**2 / gaps)
+    share = DRIFT_SD**2 / (DRIFT_SD**2 * gaps.sum() + variance)
+    return share * steps.sum(), np.sqrt(share * variance)
 
 
 def extended(

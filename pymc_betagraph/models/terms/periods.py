@@ -10,9 +10,9 @@ import numpy as np
 from pymc_betagraph.design.pairs import PairList
 from pymc_betagraph.graph.panel_index import is_panel, periods_of
 from pymc_betagraph.models.component import Choices, Term, Values
-from pymc_betagraph.models.panel.walks import extended, step_scale
-from pymc_betagraph.models.priors.prior import Prior, half_normal
-from pymc_betagraph.numerics.jit import Ints
+from pymc_betagraph.models.panel.walks import DRIFT_SD, extended, level_drift, step_scale
+from pymc_betagraph.models.priors.prior import Prior, half_normal, normal
+from pymc_betagraph.numerics.jit import Floats, Ints
 
 if TYPE_CHECKING:
     from pymc_betagraph.models.builder import Builder
@@ -26,16 +26,16 @@ _SCALE = 0.25
 class PeriodEffects(Term):
     """Paths by period and node, each a departure from its own mean over the observed periods.
 
-    ML leaves them free. In the posterior they are random walks with heavy-tailed steps. `times`
-    are those that the paths cover, if they go beyond the observed ones. For a family that has only
-    a mean, a new period is not `drawn`, but stays at its neighbours' values.
+    ML leaves them free. In the posterior they are random walks with heavy-tailed steps, and the
+    common level has a drift. `times` are those that the paths cover, if they go beyond the observed
+    ones. For a family that has only a mean, a new period is not `drawn`, but put at its mean.
     """
 
     drawn: bool = True
     times: Ints | None = None
 
     kind, by_ml, order = "periods", True, 80
-    variables = (*WALKS, *(f"sigma_{walk}_step" for walk in WALKS.values()))
+    variables = (*WALKS, "level_drift", *(f"sigma_{walk}_step" for walk in WALKS.values()))
     compact = ("sender_period", "receiver_period", "sender_steps_free", "receiver_steps_free")
 
     @classmethod
@@ -65,12 +65,21 @@ class PeriodEffects(Term):
         for name, walk in WALKS.items():
             paths, scale = np.atleast_3d(values[name]), values.get(f"sigma_{walk}_step")
             scale = step_scale(paths, times, rng) if scale is None else scale
-            found = extended(paths, times, grid, scale * self.drawn, rng)
+            drift = self._drift(values, rng)[:, None, None] if walk == "level" else 0.0
+            found = extended(paths - drift * times[:, None], times, grid, scale * self.drawn, rng)
+            found += drift * grid[:, None]
             more[name] = found if values[name].ndim == 3 else found[..., 0]
         return replace(self, times=grid), more
 
+    def _drift(self, values: Values, rng: np.random.Generator) -> Floats:
+        if "level_drift" in values:
+            return values["level_drift"]
+        mean, sd = level_drift(values["period_level"].mean(0), self.covered)
+        return rng.normal(mean, sd * self.drawn, len(values["period_level"]))
+
     def default_priors(self, builder: Builder) -> dict[str, Prior]:
-        return {f"{walk}_step_scale": half_normal(_SCALE) for walk in WALKS.values()}
+        scales = {f"{walk}_step_scale": half_normal(_SCALE) for walk in WALKS.values()}
+        return {"level_drift": normal(0, DRIFT_SD), **scales}
 
     def build(self, builder: Builder) -> Values:
         from pymc_betagraph.models.panel.walk_coordinates import add_walks
