@@ -55,6 +55,8 @@ class Component(ABC):
     compact: ClassVar[tuple[str, ...]] = ()
     # False if the density's peak is no estimate of it. The MAP is then NaN; `notices` say why.
     has_mode: ClassVar[bool] = True
+    # True if the density may rise to a narrow spike, so that a long search for a mode is in vain.
+    may_spike: ClassVar[bool] = False
     # nutpie doubles each trajectory at least this often.
     min_depth: ClassVar[int] = 0
 

@@ -76,6 +76,11 @@ class Model:
         """Whether the peak of its posterior density is worth looking for."""
         return all(part.has_mode for part in self.components)
 
+    @property
+    def may_spike(self) -> bool:
+        """Whether its density may have a spike in place of a mode."""
+        return any(part.may_spike for part in self.components)
+
     def has(self, kind: str) -> bool:
         """Whether one of its components is of this kind."""
         return any(part.kind == kind for part in self.components)

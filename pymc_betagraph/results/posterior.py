@@ -248,7 +248,7 @@ class FitResult:
 
     @property
     def _sampling_notices(self) -> list[str]:
-        sought = self._spec is None or self._spec.has_mode
+        sought = self._spec is None or (self._spec.has_mode and not self._spec.may_spike)
         has_mode = not (sought and self.map[self._names.a].isnull().all())
         diverging = self.idata["sample_stats"]["diverging"]
         return sampling_notices(pd.concat(self._diagnostics.values()), diverging, has_mode)

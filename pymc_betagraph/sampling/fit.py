@@ -177,7 +177,9 @@ def sampler_for(target: Target, settings: Settings) -> tuple[Sampler, bool]:
         frame = whitening_at(density, start).diagonal()
         return Sampler(space, density, frame, settings, low_rank=False, min_depth=depth), False
     with step("Finding the MAP"):
-        mode = find_mode(density, start) if built_in or not _has_funnel(space, density) else None
+        briefly = target.builder is not None and target.builder.model.may_spike
+        sought = built_in or not _has_funnel(space, density)
+        mode = find_mode(density, start, briefly=briefly) if sought else None
         frame = mode or whitening_at(density, start)
     curved = _is_curved(space.model, target.observed, built_in)
     frame = frame.diagonal() if curved else frame

@@ -24,6 +24,8 @@ _OUTLIER = np.log(1.4)
 _STEP = 1e-3
 # The mode counts as found once the Newton step is this many standard deviations or fewer.
 _SETTLED = 1e-3
+# The rounds of a search for it, and the steps of each.
+_SEARCH, _BRIEF_SEARCH = (5, 1000), (2, 200)
 
 
 class Whitening(NamedTuple):
@@ -83,11 +85,13 @@ def whitening_at(density: LogpAndGradient, x: Floats) -> Whitening:
     return Whitening(x, scale, vectors[:, kept].T.copy(), values[kept] ** -0.5 - 1)
 
 
-def find_mode(density: LogpAndGradient, start: Floats) -> Whitening | None:
-    """The whitening about the mode that lies uphill of `start`, or None if there is none."""
-    frame = whitening_at(density, start)
-    for _ in range(5):
-        frame = whitening_at(density, _climb(density, frame))
+def find_mode(
+    density: LogpAndGradient, start: Floats, *, briefly: bool = False
+) -> Whitening | None:
+    """The whitening about the mode that lies uphill of `start`, or None if none is found."""
+    frame, (rounds, steps) = whitening_at(density, start), _BRIEF_SEARCH if briefly else _SEARCH
+    for _ in range(rounds):
+        frame = whitening_at(density, _climb(density, frame, steps))
         if np.abs(_downhill(density, frame, np.zeros(len(start)))[1]).max() < _SETTLED:
             return frame
     return None
@@ -100,8 +104,8 @@ def _downhill(density: LogpAndGradient, frame: Whitening, z: Floats) -> tuple[fl
     return -float(logp), -frame.stretch(frame.scale * gradient)
 
 
-def _climb(density: LogpAndGradient, frame: Whitening) -> Floats:
-    options = {"maxiter": 1000, "maxcor": 20, "ftol": 0.0, "gtol": 1e-6}
+def _climb(density: LogpAndGradient, frame: Whitening, steps: int) -> Floats:
+    options = {"maxiter": steps, "maxcor": 20, "ftol": 0.0, "gtol": 1e-6}
     z = minimize(
         lambda z: _downhill(density, frame, z),
         np.zeros(len(frame.centre)),

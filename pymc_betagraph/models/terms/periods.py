@@ -12,10 +12,12 @@ from pymc_betagraph.graph.panel_index import is_panel, periods_of
 from pymc_betagraph.models.component import Choices, Term, Values
 from pymc_betagraph.models.panel.walks import DRIFT_SD, extended, level_drift, step_scale
 from pymc_betagraph.models.priors.prior import Prior, half_normal, normal
+from pymc_betagraph.notices import Kind, Notice
 from pymc_betagraph.numerics.jit import Floats, Ints
 
 if TYPE_CHECKING:
     from pymc_betagraph.models.builder import Builder
+    from pymc_betagraph.results.protocol import Fitted
 
 # Each path's variable, and the walk whose steps make it.
 WALKS = {"period_level": "level", "sender_period": "sender", "receiver_period": "receiver"}
@@ -36,6 +38,7 @@ class PeriodEffects(Term):
 
     kind, by_ml, order = "periods", True, 80
     variables = (*WALKS, "level_drift", *(f"sigma_{walk}_step" for walk in WALKS.values()))
+    may_spike = True
     compact = ("sender_period", "receiver_period", "sender_steps_free", "receiver_steps_free")
 
     @classmethod
@@ -70,6 +73,15 @@ class PeriodEffects(Term):
             found += drift * grid[:, None]
             more[name] = found if values[name].ndim == 3 else found[..., 0]
         return replace(self, times=grid), more
+
+    def notices(self, fitted: Fitted) -> list[str]:
+        if not fitted.model.has_mode or fitted.table(0.95)["map"].notna().any():
+            return []
+        text = (
+            "The MAP is NaN. Where some nodes vary little, their effects by period can fit a few "
+            "flows exactly, and the density has a narrow spike there. The draws do not need it."
+        )
+        return [Notice(text, Kind.HARMLESS)]
 
     def _drift(self, values: Values, rng: np.random.Generator) -> Floats:
         if "level_drift" in values:
