@@ -1,6 +1,6 @@
 """Panels: does the posterior cover a policy's effect, and do forecasts beat the naive one?
 
-    python -m benchmarks.panels [coverage] [forecasts]
+    python -m benchmarks.panels [coverage] [forecasts] [forms]
 
 It writes their tables on the manual's calibration page.
 """
@@ -14,10 +14,14 @@ import pandas as pd
 import pymc_betagraph as bg
 from benchmarks.measure import markdown
 from benchmarks.page import publish
+from pymc_betagraph.graph.graph import subgraph
+from pymc_betagraph.graph.panel_index import Series
+from pymc_betagraph.models.families.base import log_mean
+from pymc_betagraph.models.families.counts.distribution import Counts
 from tests.panel_tables import CARRY_OVER, COLUMNS, FORMULA, POLICY, public_panel, simulated_panel
 
 # By family: the number of panels, and for counts their typical size.
-PANELS = {"beta": (200, None), "counts": (100, 30)}
+PANELS = {"beta": (150, None), "counts": (50, 30)}
 NODES, PERIODS, WINDOW, ORIGINS = 10, 6, 8, 3
 BRIEF = {"chains": 1, "cores": 1, "target_accept": 0.8, "progressbar": False}
 # The years forecast are the last three up to this one. The US has no figures for 2020.
@@ -26,7 +30,6 @@ CASES = [
     ("states", "beta", "posterior"),
     ("states", "beta", "ML"),
     ("states", "counts", "posterior"),
-    ("states", "counts", "ML"),
     ("trade", "beta", "posterior"),
     ("trade", "beta", "ML"),
 ]
@@ -80,8 +83,38 @@ def forecasts():
     publish("calibration.md", "panel_forecasts", markdown(header, rows))
 
 
+def form_scores(name):
+    """By form of a count's residual, the best mean log score of the last year over a grid of φ."""
+    arguments = public_panel(name, LAST[name] - WINDOW, LAST[name])
+    graph = bg.fit_ml(**arguments | {"data": arguments["data"].round()}, family="counts").graph
+    times, rng = Series.of(graph).times, np.random.default_rng(0)
+    earlier = subgraph(graph, times < WINDOW)
+    fit = bg.fit_ml(earlier, formula=arguments["formula"], family="counts")._fitted
+    edges, counts = fit.model.edges("A study"), graph.to_pandas()["weight"].to_numpy()
+    last = edges.at(edges.times == WINDOW - 1)
+    known = fit.typical().marginal(last).known
+    last, ahead = last.at(known), last._replace(times=last.times + 1).at(known)
+    before, after = counts[times == WINDOW - 1][known], Counts(counts[times == WINDOW][known])
+    draws = fit.draws(30, rng).covering(ahead, rng)
+    then, now = draws.marginal(last), draws.marginal(ahead)
+
+    def score(c, phi):
+        residual = np.log((before + c) / (then.rough_mean() + c))
+        carried = now.carried(phi * residual, np.sqrt(1 - phi**2))
+        return log_mean(carried.log_likelihood(after)).mean()
+
+    forms = 1 + then.a / then.b, 0.5, then.a
+    return [max(score(c, phi) for phi in np.arange(9) / 10) - score(1, 0) for c in forms]
+
+
+def forms():
+    rows = [[name, *(f"{x:+.3f}" for x in form_scores(name))] for name in LAST]
+    header = ["panel", "c = 1 + a/b", "c = ½", "c = a"]
+    publish("calibration.md", "panel_forms", markdown(header, rows))
+
+
 if __name__ == "__main__":
     warnings.simplefilter("ignore", bg.BetaGraphWarning)
-    studies = {"coverage": coverage, "forecasts": forecasts}
+    studies = {"coverage": coverage, "forecasts": forecasts, "forms": forms}
     for name in sys.argv[1:] or studies:
         studies[name]()

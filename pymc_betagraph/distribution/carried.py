@@ -41,7 +41,7 @@ class CarriedWeightsRV(BetaGraphRV):
 
 
 class CarriedCountsRV(BetaCountsRV):
-    """A count's size and shapes follow what the count before it says of the pair's odds."""
+    """A count's size and shapes follow how far the count before it was from its own mean."""
 
     @staticmethod
     def draw(parameters: Parameters, layout: Layout, dtype: str, rng: Any) -> tuple[Any, Any]:
@@ -125,7 +125,7 @@ def _kept(phi: TensorVariable, series: Series) -> TensorVariable:
 
 def _lasting(y: Any, offset: Any, a: Any, b: Any) -> TensorVariable:
     """`CountDistribution.lasting`, for tensors."""
-    return pt.log((1 + y / a) / (1 + pt.exp(offset) / b))
+    return pt.log((y * b + (a + b)) / (pt.exp(offset) * a + (a + b)))
 
 
 def _checked(logp: Any, a: Any, b: Any, phi: Any, rho: Any) -> TensorVariable:

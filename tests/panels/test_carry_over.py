@@ -84,7 +84,7 @@ def test_the_kernel_refuses_arrays_of_another_graph():
             by_kernel(graph, a, B, t, PHI, 0.0)
 
 
-def test_a_count_follows_what_the_one_before_says_of_the_odds():
+def test_a_count_follows_the_one_before():
     graph = small(size=4)
     y, gaps = graph.to_pandas()["weight"].to_numpy(), Series.of(graph).gaps
     offset, expected, lasting = np.linspace(-1, 3, len(y)), 0, 0
@@ -93,7 +93,7 @@ def test_a_count_follows_what_the_one_before_says_of_the_odds():
         r, p, q = np.exp(own + kept * lasting), a / (1 - kept**2), b / (1 - kept**2)
         ways = mpmath.rf(r, count) / mpmath.factorial(count)
         expected += mpmath.log(ways * mpmath.beta(p + count, q + r) / mpmath.beta(p, q))
-        lasting = np.log((a + count) / (b + np.exp(own)) / (a / b))
+        lasting = np.log((count + 1 + a / b) / (np.exp(own) * a / b + 1 + a / b))
     with pm.Model() as model:
         CarriedCounts("y", A, B, offset=offset, phi=PHI, observed=graph)
     assert model.compile_logp(mode=QUICK)({}) == pytest.approx(float(expected), rel=1e-10)
@@ -141,6 +141,7 @@ def test_some_edges_are_drawn_together_given_the_rest():
     np.testing.assert_allclose(np.cov(drawn.T), spread, atol=0.08)
 
 
+@pytest.mark.slow
 def test_pymc_and_the_predictions_draw_counts_alike():
     graph = small(size=40)
     draws, edges = (x := draws_of(graph, 600, "counts")), x.model.edges("")

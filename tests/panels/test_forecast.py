@@ -63,7 +63,15 @@ def test_poisson_forecasts_are_means_without_noise():
     ml = bg.fit_ml(simulated_panel(size=50), family="poisson", **COLUMNS)
     first, second = (bg.forecast(ml, by="sender", steps=2, random_seed=seed) for seed in (1, 2))
     pd.testing.assert_frame_equal(first, second)
-    np.testing.assert_allclose(first.loc[2007], first.loc[2008])
+    growth = first.loc[2008, "mean"] / first.loc[2007, "mean"]
+    np.testing.assert_allclose(growth, growth.mean())
+
+
+def test_a_steady_growth_goes_on():
+    table = simulated_panel(periods=8)
+    table["flow"] *= np.exp(0.1 * (table["year"] - 2001))
+    totals = bg.forecast(bg.fit_ml(table, **COLUMNS), steps=5, by="total", **SEEDED)["median"]
+    assert 0.03 < np.log(totals).diff().mean() < 0.15
 
 
 def test_dates_go_on_in_their_own_steps():

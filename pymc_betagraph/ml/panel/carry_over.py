@@ -13,6 +13,8 @@ from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 _GRID = np.linspace(-0.95, 0.95, 39)
 # The expected correlation is worked out over at most this many pairs, spread evenly.
 _MOST_PAIRS = 300
+# A node's spread is drawn towards that of all nodes, as if by this many further edges.
+_PRIOR_EDGES = 10
 
 
 class Persistence(NamedTuple):
@@ -45,6 +47,7 @@ def persistence(z: Floats, series: Series, times: Ints, *, pair_effects: bool) -
     # Even gaps hide the sign, which is then taken to be positive.
     rising = slice(max(np.flatnonzero(np.diff(expected, prepend=np.inf) <= 0)), None)
     z = z - (np.bincount(pair, z) / np.maximum(np.bincount(pair), 1))[pair] if pair_effects else z
+    z = _evened(_evened(z, series.rows[pair]), series.cols[pair])
     products, squares = z[follows] * z[follows + 1], (z[follows] ** 2 + z[follows + 1] ** 2) / 2
     ratio = products.sum() / squares.sum()
     phi = float(np.interp(ratio, expected[rising], _GRID[rising]))
@@ -52,6 +55,12 @@ def persistence(z: Floats, series: Series, times: Ints, *, pair_effects: bool) -
     slope = max(float(np.interp(phi, _GRID, np.gradient(expected, _GRID))), 1e-6)
     errors = dict.fromkeys(("model", "robust"), min(float(spread) / slope, 1.0))
     return Persistence(Correlation(phi, errors, unknown.pairs), float(np.interp(phi, _GRID, taken)))
+
+
+def _evened(z: Floats, nodes: Ints) -> Floats:
+    """Each residual over its node's spread, or else the noisiest nodes alone would settle φ."""
+    squares = np.bincount(nodes, z * z) + _PRIOR_EDGES * np.mean(z * z)
+    return z / np.sqrt(squares / (np.bincount(nodes) + _PRIOR_EDGES))[nodes]
 
 
 def _expected(present: Bools, times: Ints, pair_effects: bool) -> tuple[Floats, Floats]:

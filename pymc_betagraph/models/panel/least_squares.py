@@ -23,13 +23,13 @@ class Weights(NamedTuple):
     own: Floats
     kept: Floats
     in_pair: Floats
-    # By pair: the information on its mean, and the share of the variance that can carry over.
+    # By pair: the information on its mean, and the share of φ that acts on its flows.
     by_pair: Floats
     lasting: Floats
 
     @classmethod
     def of(cls, series: Series, own: Floats, lasting: Floats, phi: float) -> Weights:
-        """From each edge's information, and the share of its variance that can carry over."""
+        """From each edge's information, and the share of φ that acts on a flow of its size."""
         kept = (series.gaps > 0) * phi**series.gaps * np.sqrt(lasting * np.roll(lasting, 1))
         on_mean = own * (1 / (1 + kept) + 1 / (1 + np.roll(kept, -1)) - 1)
         by_pair = np.bincount(series.pair, on_mean)

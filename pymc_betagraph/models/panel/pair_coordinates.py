@@ -39,15 +39,16 @@ def add_pair_effects(builder: Builder, term: Term) -> Values:
 def _error_variance(builder: Builder) -> Any:
     """That of each pair's mean. It follows a, b and φ, or thousands of effects would hold them."""
     start, values = builder.panel, builder.values
-    series, lasting = start.series, start.weights.lasting
+    series, weights, discrete = start.series, start.weights, builder.model.family.discrete
     first = (np.exp(side.logs)[x] for side, x in zip(start.sides, series[:2], strict=True))
     now = variances(values["a"][series.rows], values["b"][series.cols], 1.0)
     then = variances(*first, 1.0)
-    error = now[0] * (lasting / then[0] / start.weights.by_pair)
+    error = now[0] * ((1 - start.pair_noise) / then[0] / weights.by_pair)
+    if discrete:
+        error += now[1] * (start.pair_noise / then[1] / weights.by_pair)
     for dependence in builder.model.dependence:
         if "phi" in dependence.variables:
             counts, phi = np.diff(series.starts), dependence.build(builder)["phi"]
-            error *= effective_periods(counts, start.phi) / effective_periods(counts, phi)
-    if builder.model.family.discrete:
-        error += now[1] * ((1 - lasting) / then[1] / start.weights.by_pair)
+            error *= effective_periods(counts, start.phi * weights.lasting)
+            error /= effective_periods(counts, phi * weights.lasting if discrete else phi)
     return error

@@ -48,8 +48,10 @@ class PanelStart(NamedTuple):
     phi: float
     coefficients: Floats
     sides: list[Side]
-    # By pair: the working response's weighted mean, and what nodes and terms leave of it.
+    # By pair: the working response's weighted mean, the share of its variance that comes from
+    # counting, and what the nodes and the terms leave of it.
     pair_means: Floats
+    pair_noise: Floats
     pair_left: Evidence
     pair_scale: float
     steps: dict[str, Steps]
@@ -78,9 +80,9 @@ def panel_start(ml: Estimate, *, pair_effects: bool) -> PanelStart:
         common = np.where(seen.ends != 0, np.maximum(found.weight, 1e-3 * expected), expected)
         reach = _FURTHEST / np.sqrt(common)
         response = predictor + np.clip(found.slope / common, -reach, reach)
-        lasting, passing = variances(a, b, mean)
-        own = common / expected / (lasting + passing)
-        weights = Weights.of(series, own, lasting / (lasting + passing), phi)
+        spread, noise = variances(a, b, mean)
+        own = common / expected / (spread + noise)
+        weights = Weights.of(series, own, 1 / (1 + noise), phi)
         columns = np.vstack([response, edges.terms[1:]])
         parts = split_up(columns, series, at, shape, weights, scale)
         mix = np.append(1.0, -parts.slopes)
@@ -97,13 +99,14 @@ def panel_start(ml: Estimate, *, pair_effects: bool) -> PanelStart:
         evidence = Evidence(mix @ effects, np.bincount(nodes, pooled, effects.shape[1]))
         sides[k] = sides[k]._replace(effects=evidence)
     means = np.bincount(series.pair, weights.in_pair * response)
+    noisy = np.bincount(series.pair, weights.in_pair * noise / (spread + noise))
     steps = _steps(parts, series, at, times, weights, scale)
     coefficients = np.append(0.0, parts.slopes)
-    return PanelStart(series, weights, phi, coefficients, sides, means, left, scale, steps)
+    return PanelStart(series, weights, phi, coefficients, sides, means, noisy, left, scale, steps)
 
 
 def variances(a: Floats, b: Floats, mean: Floats | float) -> tuple[Floats, Floats]:
-    """One over an edge's information on η: the part that can carry over, and a count's own."""
+    """One over an edge's information on η: the part from the shapes, and that from counting."""
     return (1 + a + b) / (a * b), (1 + a / b) / mean
 
 

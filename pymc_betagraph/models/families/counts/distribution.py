@@ -94,8 +94,9 @@ class CountDistribution(Marginal):
         return counts.reshape(shape)
 
     def lasting(self, seen: Counts) -> Floats:
-        """How far a count moves the mode of logit u: ln((a + y) / (a + exp(η)))."""
-        return np.log((self.a + seen.counts) / (self.a + self.rough_mean()))
+        """ln((y + c) / (exp(η) + c)). Under c = 1 + a/b, a count is mostly noise."""
+        noise = 1 + self.a / self.b
+        return np.log((seen.counts + noise) / (self.rough_mean() + noise))
 
     def carried(self, mean: Floats, sd: Floats) -> CountDistribution:
         """η moves by `mean`, and logit u varies about `sd` times as much."""
