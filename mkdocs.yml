@@ -12,6 +12,7 @@ nav:
   - The paper's model: model.md
   - Preparing data: data.md
   - Distance and other covariates: gravity.md
+  - What cannot be estimated: estimability.md
   - Latent positions: latent.md
   - Counts with zeros: counts.md
   - Priors: priors.md

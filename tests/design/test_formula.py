@@ -37,6 +37,7 @@ def coefficients(table, formula):
         ("I(sender == 'n001'):log(distance)", 1),
     ],
 )
+@pytest.mark.filterwarnings("ignore:The coefficient of .* rests on about")  # the table is small
 def test_terms(table, formula, terms):
     found = coefficients(table, formula)
     assert found.index[0] == "Intercept"

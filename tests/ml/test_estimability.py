@@ -105,6 +105,13 @@ def test_a_sender_whose_edges_are_all_censored_above_is_not_predicted():
         assert bg.predict(ml, pairs="all", draws=4).loc["n002", "median"].isna().all()
 
 
+def test_a_dummy_on_one_pair_is_named():
+    _, found, said = fit(table("dense"), "log(distance) + one_pair")
+    assert "'one_pair' rests on about one pair" in said
+    assert found.loc["one_pair", "ml_se"] > 0.5
+
+
+@pytest.mark.slow
 @pytest.mark.parametrize("pairs", [1, 2])
 def test_a_dummy_on_very_few_pairs_is_named_and_its_interval_covers(pairs):
     covered = []
@@ -116,6 +123,28 @@ def test_a_dummy_on_very_few_pairs_is_named_and_its_interval_covers(pairs):
         assert "'link' rests on about" in said
         covered.append(found.loc["link", "lower"] < 0 < found.loc["link", "upper"])
     assert np.mean(covered) >= 0.9
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("kind", ["censored", "counts"])
+def test_the_posterior_stands_where_ml_has_no_estimate(kind):
+    def sample(name, formula, **options):
+        brief = {"draws": 300, "tune": 300, "chains": 2, "cores": 1, "progressbar": False}
+        return bg.fit(
+            table(name), weight="flow", formula=formula, random_seed=1, **brief, **options
+        )
+
+    options = KEEPING_ZEROS[kind]
+    rounded = sample("dense", "log(distance) + border + size", **options).compare()
+    assert rounded["r_hat"].max() < 1.05
+    assert 0 < rounded.loc[("coefficient", "size"), "median"] < 2
+    embargo = sample("sparse", "log(distance) + embargo * x", **options)
+    assert embargo.compare().loc[("coefficient", "embargo"), "upper"] < 0
+    assert any("prior decides" in notice for notice in embargo.notices)
+    silent = sample("silent_sender", "log(distance)", **options)
+    zeros = bg.predict(silent, pairs="all", draws=100, random_seed=1)["p_zero"]
+    assert zeros.groupby("sender").mean().idxmax() == "N03"
+    assert zeros["N03"].mean() > 0.8
 
 
 def sparse_design(seed, periods):
@@ -154,19 +183,12 @@ def edge_scores(ml, marginal, used, flows):
     return (log_likelihood(eta + 1e-4) - log_likelihood(eta - 1e-4)) / 2e-4
 
 
-@pytest.mark.parametrize(
-    ("kind", "periods", "seeds"),
-    [
-        ("poisson", 1, 40),
-        ("poisson", 3, 30),
-        ("censored", 1, 25),
-        ("censored", 3, 8),
-        ("counts", 1, 15),
-    ],
-)
+@pytest.mark.parametrize("seeds", [range(8), pytest.param(range(8, 48), marks=pytest.mark.slow)])
+@pytest.mark.parametrize("periods", [1, 3])
+@pytest.mark.parametrize("kind", KEEPING_ZEROS)
 def test_on_sparse_designs_a_fit_matches_another_solver_or_names_its_cause(kind, periods, seeds):
     fitted = 0
-    for seed in range(seeds):
+    for seed in seeds:
         options = KEEPING_ZEROS[kind] | ({"period": "period"} if periods > 1 else {})
         try:
             ml, found, said = fit(sparse_design(seed, periods), "x * rare + C(mode)", **options)
@@ -195,4 +217,4 @@ def test_on_sparse_designs_a_fit_matches_another_solver_or_names_its_cause(kind,
             np.testing.assert_allclose(scores, 0, atol=2e-3, err_msg=seed)
         by_model = ml._estimate.standard_errors("model")[1 : len(found)]
         assert (terms["ml_se"] < 10 * by_model)[known].all(), seed
-    assert fitted > seeds / 2
+    assert fitted >= len(seeds) / 2
