@@ -120,7 +120,7 @@ def _newton_step(
     pull = solved[1:]
     score = here.shared_score - pull @ here.effect_score
     # With the residual, the error of this difference is the square of that of the solution.
-    information = here.shared - pull @ (between + residual[1:]).T
+    information = here.shared - between @ pull.T - pull @ residual[1:].T
     information[k:, k:] -= np.diag(here.shared_score[k:])  # from ln a to 1/a
     np.linalg.cholesky(information[:k, :k])  # or else the step may lead downhill
     follow = np.linalg.solve(information[:k, :k], np.column_stack([score[:k], information[:k, k:]]))
