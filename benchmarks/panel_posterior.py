@@ -48,6 +48,7 @@ def by_hand(builder):
         for side, ends, size in walks:
             scale = priors[f"{side}_step_scale"].variable(f"{side}_step_scale")
             steps = scale * pm.StudentT(f"{side}_steps", 4, shape=(depth - 1, size))
+            steps += priors["level_drift"].variable("level_drift") if size == 1 else 0
             path = pt.concatenate([pt.zeros((1, size)), steps.cumsum(0)])
             eta += (path - path.mean(0))[times, ends]
             if size > 1:

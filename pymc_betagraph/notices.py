@@ -15,6 +15,8 @@ class Kind(Enum):
     WARNING = auto()
     # The intervals are too narrow, which the report shows apart from the rest.
     NARROW = auto()
+    # ML lacks something that a posterior has, so it is no warning there.
+    ML_ONLY = auto()
     # It is worth knowing, and calls for no action.
     HARMLESS = auto()
 

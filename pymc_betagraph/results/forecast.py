@@ -21,6 +21,7 @@ from pymc_betagraph.results.requests import MOST_PAIRS, Request, name_pairs, req
 
 # With two periods, nothing tells a pair's lasting effect from a residual that carries over.
 FEWEST_PERIODS = 3
+_SMALL = 5
 
 
 def forecast(
@@ -152,6 +153,12 @@ def _notes(fit: Fitted, request: Request) -> Iterator[str]:
         yield (
             f"The last known values of {name_some(held)} are kept. To change them, give them in "
             "pairs= (--pairs)."
+        )
+    random_ml = fit.model.family.has_distribution and not fit.sampled
+    if random_ml and graph.own_units and np.median(edge_list(graph, "A forecast").weights) < _SMALL:
+        yield (
+            f"Most counts are under {_SMALL}, so ML's effects are noisy and its sums come out too "
+            "large. The posterior from `fit` pools the effects."
         )
     if not fit.model.has("carry_over"):
         yield (

@@ -22,7 +22,7 @@ from pymc_betagraph.ml.distributed.refusals import is_partitioned
 from pymc_betagraph.ml.estimate import Estimate
 from pymc_betagraph.ml.interval_check import too_narrow
 from pymc_betagraph.models.spec import Model
-from pymc_betagraph.notices import announce
+from pymc_betagraph.notices import Kind, announce, kind_of
 from pymc_betagraph.numerics import solver
 from pymc_betagraph.numerics.jit import Floats
 from pymc_betagraph.results.approximation import NormalApproximation
@@ -309,10 +309,10 @@ def fit_given_offset(
     return announced(fitting.GIVEN_OFFSET[family](graph, offset=offset, **options))
 
 
-def announced(estimate: Estimate) -> MLResult:
+def announced(estimate: Estimate, *, sampled: bool = False) -> MLResult:
     """The result, once the user is warned of what it lacks."""
     result = MLResult(estimate)
-    announce(result._findings)
+    announce(x for x in result._findings if not (sampled and kind_of(x) is Kind.ML_ONLY))
     return result
 
 

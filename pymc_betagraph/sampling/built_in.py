@@ -57,7 +57,7 @@ def prepare(data: Any, options: Mapping[str, Any], **of_ml: Any) -> tuple[MLResu
     of_ml |= {name: options[name] for name in parts if parts[name].by_ml and name in options}
     estimate = fitting.estimate(graph, formula=formula, family=family, **of_ml)
     builder = Builder.of(estimate, options, options["priors"])
-    return announced(estimate), builder
+    return announced(estimate, sampled=True), builder
 
 
 def _check_prior(prior: Any, formula: str | None) -> None:

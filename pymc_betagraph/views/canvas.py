@@ -53,13 +53,20 @@ def panels(ax: Any, count: int, size: tuple[float, float]) -> np.ndarray:
     return axes
 
 
-def add_legend(ax: Axes, handles: Sequence[Artist], *, own_figure: bool, columns: int = 3) -> None:
+def add_legend(
+    ax: Axes,
+    handles: Sequence[Artist],
+    *,
+    own_figure: bool,
+    columns: int = 3,
+    inside: str = "lower right",
+) -> None:
     """Put the legend above a figure of our own. In the caller's figure, stay inside the axes."""
     style: dict[str, Any] = {"handles": handles, "fontsize": "small"}
     if own_figure:
         ax.figure.legend(loc="outside upper center", ncols=columns, frameon=False, **style)
     else:
-        ax.legend(loc="lower right", **style)
+        ax.legend(loc=inside, **style)
 
 
 def beside(ax: Axes, texts: Sequence[str]) -> None:

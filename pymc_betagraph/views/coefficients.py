@@ -61,6 +61,7 @@ def plot_coefficients(
     if len(rows) <= forest.MOST_NAMED:
         canvas.beside(panel, [_numbers(row) for row in rows.itertuples()])
     rho = "; rho is a correlation" if ml.reciprocity and "rho" in rows.index else ""
+    rho += "; phi is the carry-over" * (ml.graph.periods is not None and "phi" in rows.index)
     scale = ml._estimate.model.family.scale
     panel.set_xlabel("\n".join([f"Change in the {scale} per unit{rho}", *notes]))
     entries = forest.legend_entries(rows, [panel], result, prob)

@@ -104,7 +104,7 @@ def draw_event_study(
         style = {"color": canvas.BLACK, "mfc": "white", "label": "Reference"}
         handles += panel.plot(places[[base]], [0], "o", **style)
     panel.set_ylabel(f"Change in the {effects.model.family.scale}")
-    title = f"Effect by {name}" if event_time else f"Effect of {unit} in each period"
+    title = "Effect at each event time" if event_time else f"Effect of {unit} in each period"
     if len(lacking := places[~shown & (np.arange(len(places)) != base)]):
         title += f"; no estimate for {', '.join(map(period_text, lacking))}"
     [text, label], style = lettering([title, name], 80)
@@ -115,7 +115,7 @@ def draw_event_study(
     else:
         period_axis(panel, graph)
     canvas.tidy(panel, "y")
-    canvas.add_legend(panel, handles, own_figure=ax is None)
+    canvas.add_legend(panel, handles, own_figure=ax is None, inside="best")
     return panel
 
 

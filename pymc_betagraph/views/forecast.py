@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 from matplotlib.axes import Axes
-from matplotlib.dates import ConciseDateFormatter
+from matplotlib.dates import AutoDateLocator, ConciseDateFormatter
 from matplotlib.ticker import MaxNLocator, StrMethodFormatter
 
 from pymc_betagraph.errors import InputError, check_choice
@@ -106,7 +106,8 @@ def plot_forecast(
         panel.yaxis.set_major_formatter(StrMethodFormatter("{x:,.10g}"))
     period_axis(panel, graph)
     canvas.tidy(panel)
-    canvas.add_legend(panel, handles, own_figure=ax is None, columns=5 if whole.all() else 3)
+    columns = 5 if whole.all() else 3
+    canvas.add_legend(panel, handles, own_figure=ax is None, columns=columns, inside="best")
     return panel
 
 
@@ -115,6 +116,7 @@ def period_axis(ax: Axes, graph: Graph) -> None:
     [name], style = lettering([periods_of(graph).name])
     ax.set_xlabel(name, **style)
     if isinstance(graph.periods, pd.DatetimeIndex):
+        ax.xaxis.set_major_locator(AutoDateLocator(minticks=3, maxticks=9))
         ax.xaxis.set_major_formatter(ConciseDateFormatter(ax.xaxis.get_major_locator()))
     else:
         ax.xaxis.set_major_locator(MaxNLocator(10, integer=True, steps=[1, 2, 5, 10]))

@@ -49,8 +49,10 @@ def estimates(result: Result, prob: float) -> pd.DataFrame:
 
 
 def shared_rows(table: pd.DataFrame) -> pd.DataFrame:
-    """The rows that belong to no node: the coefficients and rho."""
-    return table[table.index.get_level_values("parameter").isin(["coefficient", "reciprocity"])]
+    """The rows that belong to no node: the coefficients, rho and phi."""
+    return table[
+        table.index.get_level_values("parameter").isin(["coefficient", "reciprocity", "carry_over"])
+    ]
 
 
 def side(table: pd.DataFrame, parameter: str) -> pd.DataFrame:

@@ -27,7 +27,7 @@ _POSITIONS_HELD = "That includes the latent positions, which can take over part 
 
 
 def in_words(result: Result, prob: float = 0.95) -> list[str]:
-    """A sentence per covariate, one on reciprocity, and last how to read them. Empty if none."""
+    """A sentence per covariate, one per correlation, and last how to read them. Empty if none."""
     if (fit := fitted(result, "in_words")).ml.formula is None:
         return []
     words = _Words(Contrasts(result, prob, "in_words"))
@@ -35,6 +35,10 @@ def in_words(result: Result, prob: float = 0.95) -> list[str]:
     reading = words.reading() if lines else ""
     if words.effects.estimate.reciprocity:
         lines.append(_reciprocity(estimates(result, prob).loc["reciprocity", "rho"]))
+    if "carry_over" in fit.estimate.blocks:
+        opening = "Of a pair's unexplained flow, the share that carries over to the next period is"
+        if not np.isnan((row := estimates(result, prob).loc["carry_over", "phi"])["estimate"]):
+            lines.append(f"{opening} {_with_interval(row)}.")
     whose = "the posterior's" if fit.sampled else f"ML's, with {ml_errors(result)}"
     return [*lines, f"{reading}The {percent(prob)} intervals are {whose}."] if lines else []
 
@@ -154,12 +158,14 @@ class _Words:
 def _reciprocity(row: pd.Series) -> str:
     if np.isnan(row["estimate"]):
         return "Too few pairs have a flow each way to estimate the reciprocity."
+    size = _with_interval(row)
+    return f"Beyond what the rest explains, a flow and the flow back correlate by {size}."
+
+
+def _with_interval(row: pd.Series) -> str:
     digits = 2 if row["upper"] - row["lower"] > 0.03 else 3
     size, low, high = (f"{row[name]:.{digits}f}" for name in ("estimate", "lower", "upper"))
-    return (
-        f"Beyond what the rest explains, a flow and the flow back correlate by {size} ({low} to "
-        f"{high})."
-    )
+    return f"{size} ({low} to {high})"
 
 
 def _difference(after: Floats, before: Floats) -> Floats:

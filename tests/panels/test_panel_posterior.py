@@ -1,9 +1,11 @@
 """The posterior of a panel: its coordinates, its estimates and what is done with it."""
 
 import pickle
+import warnings
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 import pytest
 from scipy import stats
 
@@ -58,6 +60,14 @@ def test_the_truth_is_recovered_and_the_chains_move_freely(panel_fit):
     assert table.index.equals(panel_fit.ml.summary().index)
     assert panel_fit.idata["sample_stats"]["n_steps"].mean() < 32
     assert panel_fit.idata["posterior"]["pair"].dtype == np.float32
+
+
+def test_a_term_that_only_ml_lacks_is_no_warning_in_a_posterior(panel):
+    with warnings.catch_warnings():
+        warnings.simplefilter("error", bg.BetaGraphWarning)
+        prepare(panel, {"formula": FORMULA, **COLUMNS})
+        with pytest.raises(bg.BetaGraphWarning, match="the pair effects absorb"):
+            bg.fit_ml(panel, formula=FORMULA, **COLUMNS)
 
 
 def test_effects_add_up_to_the_predictor(result):
@@ -124,8 +134,6 @@ def test_other_families_and_terms_recover_the_truth(table, options):
 
 @pytest.mark.slow
 def test_the_priors_can_be_drawn_from(panel):
-    import pymc as pm
-
     model = bg.build_model(panel, formula="policy", **COLUMNS)
     pair, scale, w = pm.draw(
         [model[x] for x in ("pair", "sigma_pair", "w")], 20, mode="FAST_COMPILE"

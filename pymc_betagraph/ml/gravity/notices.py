@@ -57,16 +57,18 @@ def _absorbed(design: Design) -> Iterator[str]:
     if structure.layout.pairs:
         by_periods = absorbed & design.structure_of(indexing=Indexing(design.graph)).span.absorbed
     if by_periods.any():
-        yield (
+        yield Notice(
             f"ML has no coefficient for {name_some(terms[by_periods])}: the node effects of each "
             "period absorb a term that varies only by period, by sender or by receiver. The "
-            "posterior from `fit` estimates it."
+            "posterior from `fit` estimates it.",
+            Kind.ML_ONLY,
         )
     if (by_pairs := absorbed & ~by_periods).any():
-        yield (
+        yield Notice(
             f"ML has no coefficient for {name_some(terms[by_pairs])}: the pair effects absorb a "
             "term that does not change within a pair. Use pair_effects=False (--no-pair-effects) "
-            "to estimate it, or the posterior from `fit`."
+            "to estimate it, or the posterior from `fit`.",
+            Kind.ML_ONLY,
         )
 
 
