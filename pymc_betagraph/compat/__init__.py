@@ -143,3 +143,8 @@ def light_loo(idata: Any) -> Any:
     estimate = az.loo(idata, pointwise=True)
     estimate.log_weights = None
     return estimate
+
+
+def loo_by_point(estimate: Any) -> Any:
+    """The score of each point in a `light_loo`, as an array."""
+    return (estimate.elpd_i if _major("arviz") >= 1 else estimate.loo_i).to_numpy()

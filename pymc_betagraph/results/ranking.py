@@ -72,7 +72,7 @@ def compare_models(fits: Mapping[str, Any], *, var_name: str | None = None) -> p
             estimates[name] = _loo(source, tables[name], factors[name])
             report(len(estimates))
     ranking = AnnotatedTable(compat.compare_loo(estimates))
-    notes = [*_notes(sources, factors, estimates)]
+    notes = [*_notes(sources, factors, estimates), *_if_harmless(ranking, estimates)]
     ranking.attrs = {"notes": notes, "verdict": _verdict(ranking, len(first.order))}
     return ranking
 
@@ -201,6 +201,17 @@ def _notes(
                 f"For {count:,} of {len(k):,} edges the score of {name!r} is unreliable, and "
                 f"likely too high: Pareto k is above {estimate.good_k:.2f}."
             )
+
+
+def _if_harmless(ranking: pd.DataFrame, estimates: dict[str, Any]) -> Iterator[str]:
+    """Say so if the best fit leads clearly on the edges whose scores are all reliable."""
+    sound = np.all([np.asarray(x.pareto_k) <= x.good_k for x in estimates.values()], axis=0)
+    best, *others = (compat.loo_by_point(estimates[name])[sound] for name in ranking.index)
+    gaps = best - np.array(others)
+    if sound.any() and not sound.all():
+        errors = gaps.std(1) * np.sqrt(sound.sum())
+        if (gaps.sum(1) > np.maximum(_CLEAR_ERRORS * errors, _CLEAR_NATS)).all():
+            yield f"That is harmless here: {ranking.index[0]!r} leads clearly without those edges."
 
 
 def _verdict(ranking: pd.DataFrame, n_edges: int) -> str:
