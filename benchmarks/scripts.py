@@ -21,6 +21,17 @@ def imports(_):
     import scipy.special  # noqa: F401
 
 
+def every_import(_):
+    import formulaic  # noqa: F401
+    import numba
+    import nutpie  # noqa: F401
+
+    import pymc_betagraph as bg
+
+    [getattr(bg, name) for name in bg.__all__]
+    numba.njit(lambda: 0)()  # Numba imports most of itself only now.
+
+
 def read(path, formula):
     import pymc_betagraph as bg
 
@@ -116,6 +127,7 @@ def plain_gravity(path):
 
 SCRIPTS = {
     "imports": imports,
+    "every_import": every_import,
     "ml": ml,
     "ml_gravity": partial(ml, formula=FORMULA),
     "weak": fit,

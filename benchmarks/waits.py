@@ -1,20 +1,36 @@
 """What a user waits for, from starting Python to the answer. Each run is a new process."""
 
-import compileall
+import atexit
 import os
 import subprocess
 import sys
 import time
+from functools import cache
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
 import numpy as np
 
-import pymc_betagraph as bg
 from benchmarks.measure import AtMost
 from benchmarks.problems import flows, table_path
 
 SCRIPTS = Path(__file__).with_name("scripts.py")
+
+
+@cache
+def environment():
+    """Both sides get their libraries' bytecode, as after `pip install`, in a folder of ours."""
+    folder = TemporaryDirectory()
+    atexit.register(folder.cleanup)
+    variables = {"PYTHONPYCACHEPREFIX": folder.name} | dict(os.environ)
+    variables.pop("PYTHONDONTWRITEBYTECODE", None)
+    subprocess.run(
+        [sys.executable, SCRIPTS, "every_import", "-"],
+        env=variables,
+        check=True,
+        stdout=subprocess.PIPE,
+    )
+    return variables
 
 
 def run(command, caches):
@@ -23,8 +39,9 @@ def run(command, caches):
         "NUMBA_CACHE_DIR": str(caches / "numba"),
         "PYTENSOR_FLAGS": f"base_compiledir={caches / 'pytensor'}",
     }
+    variables = environment() | folders
     start, command = time.time(), [sys.executable, *map(str, command)]
-    done = subprocess.run(command, env=os.environ | folders, capture_output=True, text=True)
+    done = subprocess.run(command, env=variables, capture_output=True, text=True)
     if done.returncode:
         sys.exit(f"{' '.join(command)} failed:\n{done.stderr}")
     return start, done.stdout
@@ -49,13 +66,7 @@ def new_table(folder, n):
     return folder / f"{seed}.csv"
 
 
-def as_installed():
-    """Write the package's bytecode, as pip does. The other libraries have theirs."""
-    compileall.compile_dir(Path(bg.__file__).parent, quiet=1)
-
-
 def first_ml(rounds=3):
-    as_installed()
     if not table_path("oecd").exists():
         return
     times = []
@@ -68,7 +79,6 @@ def first_ml(rounds=3):
 
 
 def waits(rounds=1):
-    as_installed()
     with TemporaryDirectory() as name:
         yield from _waits(Path(name), rounds)
 

@@ -30,6 +30,7 @@ from pymc_betagraph.sampling.nuts import Sampler, density_for
 from pymc_betagraph.sampling.settings import Settings, refuse_unknown
 from pymc_betagraph.sampling.space import Space
 from pymc_betagraph.sampling.start import own_start
+from pymc_betagraph.tape.ahead import compiling_ahead
 
 
 class Target(NamedTuple):
@@ -133,12 +134,13 @@ def fit(
     chosen |= {name: value for name, value in terms.items() if value is not None}
     chosen |= {"prior": prior, "priors": priors, **options}
     with interruptible(), showing(progressbar), without_full_collections(), forgetting_ops():
-        if isinstance(data, pm.Model):
-            _check_own_model(data, chosen)
-            target = own_target(data, **of_ml)
-        else:
-            target = built_in_target(*prepare(data, chosen, **of_ml))
-        sampler, has_mode = sampler_for(target, settings)
+        with compiling_ahead(formula is not None, cores):
+            if isinstance(data, pm.Model):
+                _check_own_model(data, chosen)
+                target = own_target(data, **of_ml)
+            else:
+                target = built_in_target(*prepare(data, chosen, **of_ml))
+            sampler, has_mode = sampler_for(target, settings)
         result = _sample(target, sampler, has_mode, rng)
         with step("Checking the chains"):
             notices = result._sampling_notices

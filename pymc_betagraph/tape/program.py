@@ -32,11 +32,12 @@ class Program:
         vector: Vector,
         instead: Mapping[Vector, Vector] | None = None,
     ) -> None:
+        self.native = machine.interpreter()  # first, since `ahead` may be compiling the kernels
         writer = _Writer(point, [value, vector], instead or {})
         ends = writer.places[value], writer.places[vector]
         head = len(writer.rows) + 1, writer.memory, *ends, vector.size, 0
         self.tape: Ints = np.array([head, *writer.rows], dtype=np.int64)
-        self.size, self.length, self.native = point.size, vector.size, machine.interpreter()
+        self.size, self.length = point.size, vector.size
         self._kept = writer.kept  # The tape holds their addresses.
         self._function, self._tape = _FROM_PYTHON(self.native.address), self.tape.ctypes.data
 

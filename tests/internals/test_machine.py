@@ -17,6 +17,8 @@ import pytest
 import pymc_betagraph as bg
 from pymc_betagraph.internals import numba_compiler, parts
 from pymc_betagraph.numerics import jit
+from pymc_betagraph.tape import ahead, program
+from pymc_betagraph.tape.calls import addresses
 from tests.gravity import FORMULA, simulated_flows
 
 DAMAGE = {
@@ -137,3 +139,29 @@ def test_no_array_of_a_table_outlives_its_result(formula):
         assert not arrays_alive()
     finally:
         tracemalloc.stop()
+
+
+@pytest.mark.filterwarnings("ignore::pymc_betagraph.BetaGraphWarning")
+def test_what_is_compiled_ahead_is_what_a_fit_calls(monkeypatch):
+    ahead_of, used = [], []
+    monkeypatch.setattr(ahead, "addresses", lambda *call: ahead_of.append(call))
+    ahead.compile_now(with_offset=True)
+    monkeypatch.setattr(program, "addresses", lambda *call: used.append(call) or addresses(*call))
+    bg.fit(bg.load_example("austria"), formula="log(distance)", draws=5, tune=5, progressbar=False)
+    assert ahead_of[0] in used
+    assert not ahead._is_missing()
+
+
+@pytest.mark.parametrize(("cores", "missing", "starts"), [(2, 1, 1), (1, 1, 0), (None, 0, 0)])
+def test_the_second_process_starts_only_if_it_helps_and_never_outlives_the_fit(
+    cores, missing, starts, monkeypatch
+):
+    started, start = [], subprocess.Popen
+    monkeypatch.setattr(ahead, "_is_missing", lambda: missing)
+    monkeypatch.setattr(os, "cpu_count", lambda: 2)
+    monkeypatch.setattr(
+        subprocess, "Popen", lambda *a, **k: started.append(start(*a, **k)) or started[-1]
+    )
+    with pytest.raises(KeyboardInterrupt), ahead.compiling_ahead(False, cores):
+        raise KeyboardInterrupt
+    assert [x.returncode is not None for x in started] == [True] * starts
