@@ -1,3 +1,5 @@
+from types import SimpleNamespace
+
 import numpy as np
 import pandas as pd
 import pymc as pm
@@ -7,6 +9,7 @@ from scipy import special, stats
 
 import pymc_betagraph as bg
 from pymc_betagraph import compat
+from pymc_betagraph.results import ranking
 
 RNG = np.random.default_rng(0)
 NODES = list("ABCDEFG")
@@ -93,3 +96,14 @@ def test_other_data_and_other_objects_are_refused():
     for fits in ([one, one], {"one": one}):
         with pytest.raises(bg.InputError, match="two or more fits by name"):
             bg.compare_models(fits)
+
+
+@pytest.mark.parametrize(("elsewhere", "harmless"), [(1.0, True), (0.01, False)])
+def test_unreliable_scores_are_harmless_only_if_the_lead_stands_without_them(elsewhere, harmless):
+    def estimate(scores, k):
+        return SimpleNamespace(elpd_i=scores, loo_i=scores, pareto_k=k, good_k=0.7)
+
+    first = np.arange(20) == 0
+    best, other = pd.Series(np.where(first, 50, elsewhere)), pd.Series(np.zeros(20))
+    estimates = {"best": estimate(best, first * 1.0), "other": estimate(other, np.zeros(20))}
+    assert any(ranking._if_harmless(pd.DataFrame(index=list(estimates)), estimates)) is harmless
