@@ -90,6 +90,13 @@ def test_world_trade_gives_pyfixests_coefficients():
     np.testing.assert_allclose(found, other.coef()[found.index], atol=1e-6)
 
 
+def test_an_exact_fit_is_refused_only_if_no_edge_is_left_over(table):
+    exact = table.assign(weight=np.exp(table["eta"]))
+    np.testing.assert_allclose(fit(exact).summary()["ml"].iloc[1:3], [-1, 0.5])
+    with pytest.raises(bg.NoEstimateError, match="match every weight"):
+        fit(exact.iloc[:15])
+
+
 def test_it_survives_a_file_and_has_a_report(table, tmp_path):
     ml = fit(table)
     ml.save(tmp_path / "ml.nc")

@@ -76,7 +76,7 @@ class Links:
         steps = range(0, len(self), _CHUNK)
         return (slice(start, min(start + _CHUNK, len(self))) for start in steps)
 
-    def gather(self, effects: Floats, chunk: slice | None = None, onto: Any = None) -> Floats:
+    def gather(self, effects: Any, chunk: slice | None = None, onto: Any = None) -> Floats:
         """For each row of `effects`, the sum of each edge's own. It is added `onto` an array."""
         chunk = chunk or slice(0, len(self))
         out = np.zeros((len(effects), chunk.stop - chunk.start)) if onto is None else onto

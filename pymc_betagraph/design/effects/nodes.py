@@ -83,7 +83,7 @@ def _components(edges: Passes, active: Bools, largest: int) -> Ints:
 
 
 def _neighbours(part: Part, reached: Bools) -> Floats:
-    return part.links.totals(part.links.gather(reached[None] * 1.0))[0]
+    return part.links.totals(part.links.gather(reached[None]))[0]
 
 
 def _firsts(part: Part) -> list[Ints]:

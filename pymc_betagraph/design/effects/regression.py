@@ -45,7 +45,7 @@ class Regression(NamedTuple):
 
 def _normal_sums(columns: Columns) -> tuple[Coupling, tuple[Floats, Floats]]:
     links, values, counted = columns
-    weights = np.ones(len(links)) if counted is None else counted * 1.0
+    weights = np.ones(len(links)) if counted is None else counted.astype(float)
     sums = np.zeros((1 + len(values), links.layout.size))
     for chunk in links.chunks():
         links.totals(np.vstack([weights[chunk], values[:, chunk] * weights[chunk]]), chunk, sums)

@@ -26,7 +26,7 @@ _MOST_STEPS = 500
 
 def without(part: Part, effects: Bools) -> Part:
     """The edges that have none of these effects."""
-    return part.at(part.links.gather(effects[None] * 1.0)[0] == 0)
+    return part.at(part.links.gather(effects[None])[0] == 0)
 
 
 def count_ends(part: Part) -> Floats:

@@ -62,6 +62,20 @@ class Structure:
         return int(self.degrees[: self.layout.sides[0]].sum())
 
     @property
+    def spare(self) -> int:
+        """The used edges less the parameters they identify. A panel may have a few more."""
+        layout, spent = self.layout, int(self.active.sum() + self.kept.sum())
+        if layout.periods == 1:
+            return self.n_edges - spent + self.nodes.count
+        sides = np.split(self.active[: layout.nodes], layout.sides[:1])
+        senders, receivers = (x.reshape(layout.periods, -1) for x in sides)
+        # A period's level can move between its two sides, and a node's mean to its pairs.
+        idle = senders.any(1).sum() + bool(layout.pairs) * (
+            senders.any(0).sum() + receivers.any(0).sum() - 1
+        )
+        return self.n_edges - spent + int(idle)
+
+    @property
     def scale(self) -> Floats:
         """The kept terms' standard deviations."""
         return self.scales.scale[self.kept]

@@ -20,9 +20,9 @@ from pymc_betagraph.graph.edge_counts import needs_edges
 from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.ml.distributed.design import OutlineDesign
 from pymc_betagraph.ml.estimate import Stored
-from pymc_betagraph.ml.gravity.base import check_stored
 from pymc_betagraph.ml.gravity.estimate import GravityEstimate
 from pymc_betagraph.ml.gravity.problem import Point, Problem
+from pymc_betagraph.ml.gravity.storing import check_stored
 from pymc_betagraph.ml.gravity.uncertainty import Covariance
 from pymc_betagraph.ml.sandwich import Spread
 from pymc_betagraph.models.families.base import family_named

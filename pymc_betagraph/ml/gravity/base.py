@@ -14,7 +14,7 @@ from pymc_betagraph.design.estimability.structure import Structure
 from pymc_betagraph.design.matrix import Design
 from pymc_betagraph.graph.graph import edge_list
 from pymc_betagraph.graph.reverse import reverse_edges
-from pymc_betagraph.ml.estimate import Convergence, Estimate, Run, Stored
+from pymc_betagraph.ml.estimate import Convergence, Estimate, Run
 from pymc_betagraph.ml.gravity import newton, notices
 from pymc_betagraph.ml.gravity.information import Information
 from pymc_betagraph.ml.gravity.problem import Point, Problem, from_axes
@@ -126,7 +126,7 @@ class FormulaEstimate(Estimate):
         structure, size = self._structure, len(self._located)
         # Lay out each working parameter's number like the table, to see which one this row is.
         k, back = len(structure.scale), from_axes(self._family)[:, self.maximum.finite]
-        numbers = np.split(np.arange(size + k + 2), [size, size + k])
+        numbers = np.arange(size), size + np.arange(k), size + k + np.arange(2)
         number = self._table(*numbers, [np.nan] * len(self._joining))[row]
         located, slopes, shapes = (1.0 * (x == number) for x in numbers)
         shared = np.append(slopes / structure.scale - located[-1] * structure.centre, shapes @ back)
@@ -138,12 +138,6 @@ class FormulaEstimate(Estimate):
 
     def explain_gap(self, centres: Floats) -> str:
         return notices.explain_gap(self.design.names, self.values, self.standard_errors(), centres)
-
-    def _record(self, effects: Floats) -> Stored:
-        slopes = self.maximum.slopes / self._structure.scale
-        arrays = {"ml_slopes": slopes, "ml_effects": effects, "ml_log_shapes": self.maximum.logs}
-        record = {"terms": self.design.names.tolist(), "kept": self._structure.kept.tolist()}
-        return arrays, record | self.design.formula.record
 
     @property
     def _structure(self) -> Structure:
@@ -243,17 +237,6 @@ def problem_of(design: Design, family: str) -> Problem:
     return Problem.of(
         design.structure, law, law.observations(edge_list(graph, "ML").weights, graph)
     )
-
-
-def check_stored(stored: Stored, problem: Problem, size: int) -> tuple[Floats, Floats, Floats]:
-    """The standardised slopes, the `size` effects and the shape axes that were stored."""
-    (arrays, record), structure = stored, problem.structure
-    slopes, effects, logs = (arrays[f"ml_{x}"] for x in ("slopes", "effects", "log_shapes"))
-    sizes = structure.scale.shape, (size,), (len(problem.family.shape_axes),)
-    kept = structure.kept.tolist()
-    if (slopes.shape, effects.shape, logs.shape) != sizes or record.get("kept", kept) != kept:
-        raise ValueError("the estimate does not match the formula's terms")
-    return slopes * structure.scale, effects, logs
 
 
 def _constant(part: Any, family: Family) -> float:

@@ -15,8 +15,9 @@ from pymc_betagraph.design.pairs import PairList
 from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.ml.estimate import Stored
 from pymc_betagraph.ml.gravity import newton
-from pymc_betagraph.ml.gravity.base import FormulaEstimate, check_stored, problem_of
+from pymc_betagraph.ml.gravity.base import FormulaEstimate, problem_of
 from pymc_betagraph.ml.gravity.problem import Point, from_axes
+from pymc_betagraph.ml.gravity.storing import as_stored, check_stored
 from pymc_betagraph.ml.gravity.uncertainty import Covariance, Uncertainty
 from pymc_betagraph.models.draws import Draws
 from pymc_betagraph.numerics.jit import Bools, Floats
@@ -70,7 +71,7 @@ class GravityEstimate(FormulaEstimate):
         return found
 
     def stored(self) -> Stored:
-        return self._record(np.nan_to_num(self._located))
+        return as_stored(self.design, self.maximum._replace(effects=np.nan_to_num(self._located)))
 
     @classmethod
     def restore(cls, graph: Graph, stored: Stored, **settings: Any) -> GravityEstimate:

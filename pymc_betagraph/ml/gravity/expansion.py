@@ -44,7 +44,7 @@ class Expansion(NamedTuple):
         for _ in range(_POWER_STEPS):
             for side in (slice(n), slice(n, None)):
                 v[side] -= (v[side] @ system.totals[side]) / self.total * (system.totals[side] > 0)
-            v /= max(np.sqrt(v**2 @ d), 1e-300)
+            v /= max(float(v**2 @ d) ** 0.5, 1e-300)
             v = (system.couplings.sum(Coupling.reduced_times, v[None])[0] - system.totals * v) / d
         ratio = min(float(v**2 @ d), 0.999)
         return float(self.excess.max() * max(ratio / (1 - ratio), self.excess.max()))

@@ -37,7 +37,9 @@ def solved(
     graph = design.graph
     _check_edges_left(design)
     point, status, gains, _ = newton.solve(problem, tol, max_iter)
-    if status is newton.Status.UNBOUNDED:
+    # Without shapes an exact fit has a maximum, but no residual is left to give it errors.
+    saturated = not problem.family.shape_axes and problem.structure.spare <= 0
+    if status is newton.Status.UNBOUNDED or saturated:
         effects = "effects" if settings["pair_effects"] else "node effects"
         raise NoEstimateError(
             f"There is no ML estimate in this graph of {describe_size(graph)}: the terms and the "
@@ -54,7 +56,12 @@ def solved(
             pd.Series(b, graph.receivers.rename("node"), name="b"),
             iterations=len(gains),
         )
-    found = {"design": design, "problem": problem, "maximum": point, "iterations": len(gains)}
+    found: dict[str, Any] = {
+        "design": design,
+        "problem": problem,
+        "maximum": point,
+        "iterations": len(gains),
+    }
     return kind(graph=graph, **found, **settings)
 
 

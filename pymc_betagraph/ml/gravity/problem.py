@@ -114,7 +114,7 @@ def _curvature(part: Part, family: Family, point: Point, concave: bool) -> tuple
             np.multiply(x, values[1], out=values[2 : 2 + k])
             links.totals(values, chunk, by_effect)
             loglik += terms.value.sum()
-            squares += terms.slope @ terms.slope
+            squares += float(terms.slope @ terms.slope)
             score[:k] += x @ terms.slope
             shared[:k] += x @ values[2:].T
             if size > k:

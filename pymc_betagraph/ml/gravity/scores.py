@@ -20,7 +20,7 @@ class Scores(NamedTuple):
     """
 
     links: Links
-    weights: Floats
+    weights: Any
     slope: Floats
     shared: Floats
     alone: bool = False

@@ -14,9 +14,10 @@ from pymc_betagraph.design.matrix import Design
 from pymc_betagraph.design.pairs import PairList
 from pymc_betagraph.graph.graph import Graph
 from pymc_betagraph.ml.estimate import Stored
-from pymc_betagraph.ml.gravity.base import FormulaEstimate, check_stored, problem_of
+from pymc_betagraph.ml.gravity.base import FormulaEstimate, problem_of
 from pymc_betagraph.ml.gravity.problem import Point, from_axes
 from pymc_betagraph.ml.gravity.scores import Meat
+from pymc_betagraph.ml.gravity.storing import as_stored, check_stored
 from pymc_betagraph.ml.panel import uncertainty
 from pymc_betagraph.ml.panel.carry_over import Persistence, persistence
 from pymc_betagraph.ml.panel.decomposition import Decomposition, Parts
@@ -75,7 +76,7 @@ class PanelEstimate(FormulaEstimate):
         return self._completed(parts, point.slopes + shared[:, :k], shapes, rng)
 
     def stored(self) -> Stored:
-        return self._record(self.maximum.effects)
+        return as_stored(self.design, self.maximum)
 
     @classmethod
     def restore(cls, graph: Graph, stored: Stored, **settings: Any) -> PanelEstimate:

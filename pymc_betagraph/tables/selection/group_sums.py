@@ -74,7 +74,7 @@ def _candidates(lines: Floats, own_row: dict[int, int]) -> Iterator[tuple[int, I
         within = (lines[others, rows] <= limits[places, rows]).all(axis=1)
         places, others = places[within], others[within]
     enough = (np.bincount(places, weights[others], len(heavy)) >= least) & (filled.sum(1) >= 3)
-    for place in np.flatnonzero(enough & (np.bincount(places, minlength=len(heavy)) >= 2)):
+    for place in np.flatnonzero(enough & (np.bincount(places, minlength=len(heavy)) >= 2)).tolist():
         if costs[place] + operations > _MOST_OPERATIONS:
             return
         below, filled_rows = others[places == place], np.flatnonzero(filled[place])

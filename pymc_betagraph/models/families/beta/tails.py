@@ -43,7 +43,7 @@ class Observations(NamedTuple):
     @property
     def ends(self) -> Ints:
         """-1 for an edge that is censored below, and 1 above."""
-        return self.above.astype(np.int8) - self.below
+        return np.subtract(self.above, self.below, dtype=np.int64)
 
     def residuals(self, tails: Tails, share: Floats | float) -> Floats:
         """The normal quantile of each edge's lower tail.
