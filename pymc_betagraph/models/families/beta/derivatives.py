@@ -9,10 +9,10 @@ from scipy import special
 
 from pymc_betagraph.models.families.base import Derivatives, ShapeStart
 from pymc_betagraph.models.families.beta.distribution import ENDLESS, from_log_odds, log_beta
-from pymc_betagraph.models.families.beta.tails import Observations, log_tails
+from pymc_betagraph.numerics.incomplete import lower_tail
 from pymc_betagraph.numerics.jit import Bools, Floats, Ints
 
-# A censored edge's derivatives by ln a and ln b are central differences with this step.
+# A censored edge's information on ln a and ln b is a central difference of its scores.
 _STEP = 1e-3
 # Far in a tail the curvature underflows, and a node whose edges are all there could not move.
 _LEAST_WEIGHT = 1e-12
@@ -77,25 +77,26 @@ def _coefficients(a: float, b: float) -> Floats:
 
 
 def _censored(excess: Floats, ends: Ints, logs: Floats, free: Bools) -> Derivatives:
-    def at(step_a: int, step_b: int) -> Floats:
-        return _log_mass(excess, ends, *np.exp(logs + _STEP * np.array([step_a, step_b])))
-
-    centre, size = at(0, 0), len(excess)
-    first, shapes = np.zeros((2, 3, size)), np.zeros((3, size))
+    """Second differences of the values would lose most digits of a large shape's information."""
+    centre, bends = _log_mass(excess, ends, *np.exp(logs)), np.zeros((2, 3, len(excess)))
     for k in np.flatnonzero(free).tolist():
-        ahead, behind = at(1 - k, k), at(k - 1, -k)
-        first[k] = (ahead - behind) / (2 * _STEP)
-        shapes[2 * k] = (2 * centre[0] - ahead[0] - behind[0]) / _STEP**2
-    if free.all():
-        along = (2 * centre[0] - at(1, 1)[0] - at(-1, -1)[0]) / _STEP**2
-        shapes[1] = (along - shapes[0] - shapes[2]) / 2
-    return Derivatives(centre[0], centre[1], centre[2], first[:, 0], -first[:, 1], shapes)
+        step = _STEP * np.eye(2)[k]
+        ahead, behind = (_log_mass(excess, ends, *np.exp(logs + x)) for x in (step, -step))
+        bends[k] = (behind[1:] - ahead[1:]) / (2 * _STEP)
+    value, slope, (a, b) = centre[0], centre[1], np.exp(logs)
+    u, rest = np.exp(from_log_odds(excess + np.log(a / b)))
+    weight = slope * (slope + a * rest - b * u)
+    # The larger shape's score is the smaller number, so its difference keeps more digits.
+    between = bends[0, 2] if a < b else bends[1, 1]
+    shapes = np.array([bends[0, 1], between, bends[1, 2]])
+    return Derivatives(value, slope, weight, centre[2:], bends[:, 0], shapes)
 
 
 def _log_mass(excess: Floats, ends: Ints, a: float, b: float) -> Floats:
-    """The log-probability of the censored end, with its slope and information in η."""
-    log_u, log_rest = from_log_odds(excess + np.log(a / b))
-    p, q = np.full(len(excess), a), np.full(len(excess), b)
-    value = np.where(ends < 0, *log_tails(p, q, Observations(log_u, log_rest, ends < 0, ends > 0)))
-    slope = ends * np.exp(a * log_u + b * log_rest - log_beta(p[:1], q[:1]) - value)
-    return np.array([value, slope, slope * (slope + a * np.exp(log_rest) - b * np.exp(log_u))])
+    """The log-probability of the censored end, and its derivatives by η, ln a and ln b."""
+    # 1 - u is Beta(b, a), so the upper end swaps the roles.
+    below, odds = ends < 0, excess + np.log(a / b)
+    near, far = np.where(below, a, b), np.where(below, b, a)
+    value, by_odds, by_near, by_far = lower_tail(-ends * odds, near, far)
+    slope, by_a, by_b = ends * by_odds, *np.where(below, [by_near, by_far], [by_far, by_near])
+    return np.array([value, slope, a * by_a - slope, b * by_b + slope])
