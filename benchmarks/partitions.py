@@ -24,8 +24,18 @@ EDGES, FILE_ROWS = 50_000_000, 1_000_000
 FORMULA, SLOPES = "log(distance) + border + tariff", (-1.0, 0.5, -2.0)
 # The worker is killed this far into the first run's time, which is among the solver's steps.
 KILLED_AT = 0.5
-# Workers spill to disk by their real memory, and stop taking tasks just short of 2 GB.
-MEMORY = {"target": False, "spill": 0.85, "pause": 0.93, "terminate": False}
+SETTINGS = {
+    # A worker spills to disk once it holds 1.1 GB of edges, and no other rule slows it.
+    "worker.memory.target": 0.55,
+    **{f"worker.memory.{rule}": False for rule in ("spill", "pause", "terminate")},
+    "p2p.comm.buffer": "100MiB",
+    # By default each array goes back to the system at once, and the next one has to be paged in.
+    "nanny.pre-spawn-environ.MALLOC_TRIM_THRESHOLD_": 2**26,
+    "nanny.pre-spawn-environ.MALLOC_MMAP_THRESHOLD_": 2**25,
+    "nanny.pre-spawn-environ.MALLOC_ARENA_MAX": 1,
+    "worker.profile.enabled": False,
+    "deploy.lost-worker-timeout": "10 minutes",
+}
 
 
 def simulated(n, senders):
@@ -55,7 +65,7 @@ def two_workers(folder):
     settings = {"threads_per_worker": 1, "host": "127.0.0.1", "dashboard_address": None}
     settings |= {"memory_limit": "2GB", "local_directory": folder, "silence_logs": 50}
     with (
-        dask.config.set({f"distributed.worker.memory.{k}": x for k, x in MEMORY.items()}),
+        dask.config.set({f"distributed.{name}": value for name, value in SETTINGS.items()}),
         LocalCluster(n_workers=2, **settings) as cluster,
         Client(cluster) as client,
     ):

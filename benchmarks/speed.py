@@ -25,13 +25,14 @@ from benchmarks import (
     offsets,
     panel_ml,
     panel_posterior,
+    partitions,
     prediction,
     released,
     rows,
     scale,
     waits,
 )
-from benchmarks.measure import AtMost, duration, markdown, rounded
+from benchmarks.measure import AtMost, duration, isolated, markdown, rounded
 from benchmarks.page import DOCS, publish
 
 HEADER = ["work", "this package", "baseline", "ratio (range)", "target"]
@@ -88,6 +89,7 @@ SECTIONS = {
     "scale": partial(scale.growth, DOCS / "images" / "scaling.png"),
     "large_posterior": scale.large_posterior,
     "large_data": large_data.measure,
+    "partitions": partial(isolated, partitions.measure),
 }
 
 

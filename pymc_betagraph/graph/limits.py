@@ -11,7 +11,7 @@ FETCHED_CELLS = 1_000_000
 # Distinct cells of a covariate that are fetched from one partition, if it is not stored as numbers.
 FETCHED_WORDS = 100_000
 # Edges in each of the partitions on which a formula is fitted.
-PARTITION_EDGES = 500_000
+PARTITION_EDGES = 1_000_000
 # Bytes of a file that cannot be streamed, once it is unpacked.
 UNPACKED_BYTES = 2**30
 # Cells of a dense matrix that this package makes.

@@ -87,7 +87,8 @@ class Model:
 
     def edges(self, purpose: str) -> PairList:
         """The graph's edges, or an error that says that `purpose` needs them."""
-        return self.design.edges if self.design else PairList(*edge_list(self.graph, purpose)[:2])
+        rows, cols, _ = edge_list(self.graph, purpose)
+        return self.design.edges if self.design else PairList(rows, cols)
 
     def seen(self, purpose: str) -> Seen:
         """The edges' weights, as the family's distributions take them."""

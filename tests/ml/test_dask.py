@@ -1,6 +1,7 @@
 """A formula on a Dask DataFrame, against the same simulated table in memory."""
 
 import io
+import itertools
 import os
 import pickle
 import signal
@@ -23,7 +24,7 @@ from pymc_betagraph.ml.distributed.quantiles import quantiles
 FORMULA = "log(distance) + border + kind"
 
 
-def simulated(n=24, share=0.9, seed=0):
+def simulated(n=24, share=0.9, seed=0, b=3):
     """Counts with some zeros, in random order. A pair's two directions err together."""
     rng = np.random.default_rng(seed)
     i, j = np.nonzero((rng.random((n, n)) < share) & ~np.eye(n, dtype=bool))
@@ -31,7 +32,7 @@ def simulated(n=24, share=0.9, seed=0):
     together = rng.normal(0, 0.3, (n, n))
     distance, border = np.hypot(x[i] - x[j], y[i] - y[j]) + 0.1, rng.random(len(i)) < 0.3
     eta = 1.5 + out[i] + into[j] - np.log(distance) + border / 2 + (together + together.T)[i, j]
-    odds = rng.gamma(6, size=len(i)) / rng.gamma(3, size=len(i))
+    odds = rng.gamma(6, size=len(i)) / rng.gamma(b, size=len(i))
     table = pd.DataFrame({"origin": [f"n{k}" for k in i], "destination": [f"n{k}" for k in j]})
     table = table.assign(flow=rng.poisson(np.exp(eta) * odds), distance=distance, border=border)
     table["kind"] = rng.choice(["rail", "road", "air"], len(i))
@@ -113,6 +114,15 @@ def test_a_term_learns_from_all_partitions(formula, tmp_path):
     pd.testing.assert_frame_equal(found, expected, rtol=1e-8)
 
 
+def test_a_censored_fit_with_a_large_b_keeps_six_digits_of_its_errors():
+    frame = dd.from_pandas(table := simulated(b=9), 3)
+    one, other = (bg.fit_ml(x, formula=FORMULA, boundary="censor") for x in (table, frame))
+    assert 100 < one.b.iloc[0] < np.inf
+    errors = (x.summary().loc["coefficient", "ml_se"] for x in (one, other))
+    # The likelihood is so flat in b that rounding moves b itself in its seventh digit.
+    pd.testing.assert_series_equal(*errors, rtol=1e-6, atol=0)
+
+
 def test_quantiles_are_exact():
     rng = np.random.default_rng(0)
     values = np.r_[rng.normal(size=500), rng.integers(-2, 3, 300), 1e300, -0.0, 1 + 1e-15]
@@ -131,15 +141,17 @@ def test_covariates_of_nodes_and_unlisted_zeros():
     pd.testing.assert_series_equal(found, expected, rtol=1e-8)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("table", "options"),
     [
         (pd.concat([TABLE, TABLE.assign(flow=TABLE.flow // 2)]), {"duplicates": "repeat"}),
         (pd.concat([TABLE, TABLE[:99]]), {"duplicates": "sum", "drop": ["n3"], "transpose": True}),
+        (TABLE.loc[TABLE.index.repeat(TABLE.flow)].drop(columns="flow"), {"count": True}),
         (TABLE.assign(destination="to " + TABLE.destination), {"bipartite": True}),
         (TABLE.astype({"distance": str, "kind": "category"}), {"where": {"border": False}}),
     ],
-    ids=["repeats", "sums", "bipartite", "text"],
+    ids=["repeats", "sums", "trips", "bipartite", "text"],
 )
 def test_the_options_for_reading_hold(table, options):
     both(table.reset_index(drop=True), "log(distance) + kind", family="poisson", **options)
@@ -218,11 +230,13 @@ def test_a_posterior_and_an_array_are_refused_before_any_pass():
         bg.fit_ml(da.ones((9, 9)), formula="1")
 
 
-def test_the_result_refuses_what_needs_the_edges():
+def test_the_result_refuses_what_needs_the_edges(tmp_path):
     ml = bg.fit_ml(dd.from_pandas(TABLE, 3), formula=FORMULA)
     for call in (bg.check_fit, bg.edge_table, bg.predict, lambda x: x.graph.to_pandas()):
         with pytest.raises(bg.InputError, match="needs the edges in memory"):
             call(ml)
+    with pytest.raises(bg.InputError, match="needs the edges in memory"):
+        bg.write_report(ml, tmp_path / "report.html")
     with pytest.raises(bg.InputError, match="does not hold 'border'"):
         bg.predict(ml, pairs=TABLE.drop(columns="border"))
 
@@ -249,6 +263,22 @@ def test_bad_input_is_named(change, options, message):
         table.loc[row, name] = value
     with pytest.raises(bg.InputError, match=message.format(*table.iloc[row, :2])):
         bg.fit_ml(dd.from_pandas(table, 3), **{"formula": FORMULA} | options)
+
+
+def test_partitions_may_be_empty(monkeypatch):
+    monkeypatch.setattr(limits, "PARTITION_EDGES", 3)
+    # Six nodes fill 11 bands at most.
+    table = pd.concat([simulated(6, seed=k) for k in (0, 1)], ignore_index=True)
+    both(table, "distance", family="poisson", duplicates="repeat")
+
+
+def test_a_frame_that_changes_between_passes_is_refused():
+    serial = itertools.count()
+    frame = dd.from_pandas(TABLE, 1).map_partitions(
+        lambda part: part.replace({"n1": f"new{next(serial)}"})
+    )
+    with pytest.raises(bg.InputError, match="gave other rows"):
+        bg.fit_ml(frame, formula=FORMULA)
 
 
 def test_a_pair_in_two_partitions_is_found():

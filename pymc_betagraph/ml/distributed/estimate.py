@@ -98,8 +98,8 @@ class DetachedEstimate(GravityEstimate):
         )
         own_record = {x: record[x] for x in ("terms", "kept", "loglik", "notices", "states")}
         contents = arrays, own_record | design.formula.record
-        found = {"design": design, "problem": problem, "maximum": maximum, "contents": contents}
-        return cls(graph=graph, covariance=covariance, **found, **settings)
+        settings |= {"design": design, "problem": problem, "maximum": maximum}
+        return cls(graph=graph, contents=contents, covariance=covariance, **settings)
 
     def stored(self) -> Stored:
         return dict(self.contents[0]), dict(self.contents[1])

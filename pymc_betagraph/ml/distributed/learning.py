@@ -40,20 +40,18 @@ def learn(formula: Formula, graphs: Partitions, covariates: Columns) -> None:
     """Fill the formula's states, from the innermost call outwards. `covariates` give the types."""
     designs = graphs.map(BandDesign, formula)
     columns = {name: covariates.get(name, np.zeros(0, object)) for name in formula.names}
+    has_text = any(x.dtype == object for x in columns.values())
     for tree in formula.factors.values():
         for call in _calls(tree):
             if (text := ast.unparse(call)) not in formula.states:
                 learner = _Learner(formula, columns, call)
                 formula.states[text] = learner.state(designs.map(_argument, call))
-        # Only a factor that is made of text can be text, and then it has a level for each value.
-        if any(x.dtype == object for x in columns.values()) and ast.unparse(tree) not in (
-            formula.states
-        ):
-            texts = designs.map(_texts, tree)
-            if texts.map(np.size).first():
-                found = _levels(texts, formula)
-                with formula.evaluating(columns, 0) as evaluator:
-                    evaluator.levels(ast.unparse(tree), found)
+        # A factor that is text has a level for each value. One band shows whether it is.
+        texts, text = designs.map(_texts, tree), ast.unparse(tree)
+        if has_text and text not in formula.states and texts.map(np.size).first():
+            found = _levels(texts, formula)
+            with formula.evaluating(columns, 0) as evaluator:
+                evaluator.levels(text, found)
 
 
 class _Learner:
@@ -93,8 +91,8 @@ class _Learner:
         return len(values), len(values) * self._tried(values, **bounds)["constraints"]
 
     def _moments(self, values: Partitions, name: str) -> State:
-        defaults = True, name == "scale", 1
-        centre, scale, ddof = (*self.arguments, *defaults[len(self.arguments) :])
+        defaults: list[Any] = [True, name == "scale", 1]
+        centre, scale, ddof = self.arguments + defaults[len(self.arguments) :]
         # The call on the band of any one worker shows that its arguments are in order.
         state = values.map(self._tried).first()
         count, total = values.sum(_count_and_sum)
@@ -142,7 +140,7 @@ def _polynomial_sums(x: Floats, alpha: list[float], norms: list[float]) -> tuple
     before, last = np.zeros(len(x)), np.ones(len(x))
     for k, centre in enumerate(alpha):
         before, last = last, (x - centre) * last - norms[k] / norms[max(k - 1, 0)] * before
-    return last @ last, (x * last) @ last
+    return float(last @ last), float((x * last) @ last)
 
 
 def _argument(design: BandDesign, call: ast.Call) -> Any:

@@ -2,9 +2,9 @@
 
 from __future__ import annotations
 
-import sys
 from collections.abc import Callable
 from functools import cached_property, partial
+from sys import getsizeof
 from typing import Any
 
 import numpy as np
@@ -23,24 +23,22 @@ class Packed:
     What is rebuilt lasts for one pass, and so does all that it caches.
     """
 
-    def __init__(self, build: Callable[..., Any], *pieces: Any, shared: bool = False) -> None:
-        self._build, self._pieces, self._shared = build, pieces, shared
+    def __init__(self, build: Callable[..., Any], *pieces: Any) -> None:
+        self._build, self._pieces = build, pieces
 
     def unpacked(self) -> Any:
         """The value."""
         return self._build(*(x.unpacked() if isinstance(x, Packed) else x for x in self._pieces))
 
     def __sizeof__(self) -> int:
-        sizes = (x.nbytes if isinstance(x, np.ndarray) else sys.getsizeof(x) for x in self._pieces)
-        return 0 if self._shared else sum(sizes)
+        return sum(x.nbytes if isinstance(x, np.ndarray) else getsizeof(x) for x in self._pieces)
 
 
 def packed(value: Any) -> Packed:
     """Any value. Links shrink to their index, and floats to a narrower type that holds them."""
     if isinstance(value, Links):
-        # The part that these links were unpacked from holds the same array.
-        shared = isinstance(value, _IndexedLinks)
-        return Packed(_IndexedLinks, value.layout, value.index, shared=shared)
+        index = value.index.astype(np.min_scalar_type(value.layout.size))
+        return Packed(_IndexedLinks, value.layout, index)
     if isinstance(value, Coupling):
         return Packed(Coupling, packed(value.links), packed(value.weights))
     if isinstance(value, tuple) and hasattr(value, "_fields"):
@@ -63,7 +61,7 @@ class _IndexedLinks(Links):
     """Outside a panel the index says it all, and most passes need nothing else."""
 
     def __init__(self, layout: Layout, index: Any) -> None:
-        vars(self).update(layout=layout, index=index)
+        vars(self).update(layout=layout, index=index.astype(np.uint32))
 
     def __len__(self) -> int:
         return self.index.shape[1]

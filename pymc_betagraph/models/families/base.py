@@ -234,6 +234,10 @@ class Family(ABC):
         if "name" in vars(cls):
             FAMILIES[cls.name] = cls()
 
+    def __reduce__(self) -> tuple[Any, ...]:
+        # A Dask worker, too, has one instance of each family.
+        return family_named, (self.name,)
+
     def reading_options(self, options: Mapping[str, Any]) -> dict[str, Any]:
         """The user's options for reading a table, with what this family needs of the reader."""
         return dict(options)

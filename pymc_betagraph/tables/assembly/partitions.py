@@ -62,7 +62,8 @@ class BandReader:
         """The second: what became of the weights, the nodes' degrees, and the band's size."""
         (i, j, weights), counts, _ = self._band(rows).edges(self.scaling, remember=False)
         counts["fractions"] = int(np.count_nonzero(unscaled(weights, self.scaling.divisor) % 1))
-        return counts, node_totals(i, j, self.context.shape, None), [len(weights)]
+        degrees = node_totals(i, j, self.context.shape, None).astype(np.int64)
+        return counts, degrees, [len(weights)]
 
     def graph(self, rows: Rows) -> Graph:
         """The band's edges, in order and with their covariates."""
@@ -70,7 +71,7 @@ class BandReader:
         edges = band.edges(self.scaling, remember=False).edges
         if self.context.options.absent == "zero":
             order = np.lexsort((edges.cols, edges.rows))
-            edges = EdgeList(*(x[order] for x in edges))
+            edges = EdgeList._make(x[order] for x in edges)
         listed = zip(self.meanings.items(), rows.columns, strict=True)
         columns = {name: x if meant is None else meant[x] for (name, meant), x in listed}
         graph = replace(outline, _edge_list=edges, covariates={}, _tables=CovariateTables())

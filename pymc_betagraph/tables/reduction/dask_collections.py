@@ -57,7 +57,8 @@ class Numbering:
     def read(self, part: pd.DataFrame) -> tuple[EdgeList, pd.DataFrame]:
         """The edges between nodes, and the rows that they came from."""
         batch = deepcopy(self.reader).read(part)
-        listed = EdgeList(*map(positions, batch[:2], self.labels), batch.values)
+        rows, cols = map(positions, batch[:2], self.labels)
+        listed = EdgeList(rows, cols, batch.values)
         kept = self.nodes.keeps(listed)
         return self.nodes.place(listed), batch.rows if kept.all() else batch.rows[kept]
 
