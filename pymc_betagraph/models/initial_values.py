@@ -16,6 +16,7 @@ if TYPE_CHECKING:
 
 # The prior's mean and sd for the typical ln a, and for the typical ln b.
 LOG_SHAPE = (1.0, 2.0)
+_WIDEST = 1.5
 
 
 class Evidence(NamedTuple):
@@ -41,6 +42,16 @@ class Side(NamedTuple):
     def logs(self) -> Floats:
         """Each node's log shape."""
         return self.shapes.shrunk(self.mean, self.spread)
+
+    def refitted(self, least: float, scale: float = np.inf) -> Side:
+        """Step towards the likeliest mean and spread. The spread's prior is half-normal(scale)."""
+        estimate, information = self.shapes
+        weights = information / (1 + information * self.spread**2)
+        pull = weights @ (estimate - self.mean) + (LOG_SHAPE[0] - self.mean) / LOG_SHAPE[1] ** 2
+        mean = self.mean + float(np.clip(pull / (weights.sum() + LOG_SHAPE[1] ** -2), -0.5, 0.5))
+        ratio = np.sum((weights * (estimate - mean)) ** 2) / max(weights.sum() + scale**-2, 1e-12)
+        spread = float(np.clip(self.spread * np.sqrt(ratio), least, _WIDEST))
+        return self._replace(mean=mean, spread=spread)
 
 
 class ZeroSum(NamedTuple):

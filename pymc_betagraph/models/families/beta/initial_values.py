@@ -8,7 +8,7 @@ import numpy as np
 from scipy import special
 
 from pymc_betagraph.models.families.beta.distribution import from_log_odds
-from pymc_betagraph.models.initial_values import LOG_SHAPE, Evidence, Side
+from pymc_betagraph.models.initial_values import Evidence, Side
 from pymc_betagraph.numerics.jit import Floats, Ints
 
 if TYPE_CHECKING:
@@ -17,7 +17,7 @@ if TYPE_CHECKING:
 # A shape that ML puts further than this factor above the other, or above 2, starts there.
 _FURTHEST = 10.0
 _SWEEPS = 8
-_FIRST_SPREAD, _SPREADS = 0.4, (0.2, 1.5)
+_FIRST_SPREAD, _LEAST_SPREAD = 0.4, 0.2
 
 
 def rough_sides(estimate: Draws) -> list[Side]:
@@ -74,11 +74,5 @@ def _scored(
     # A score far above its information is an outlier, whose own curvature is as large.
     on_log = np.maximum(on_log, -pace * score / 2)
     shapes = Evidence(logs + pace * score * (on_log > 0) / np.maximum(on_log, 1e-12), on_log)
-    if not pace:
-        return side._replace(effects=effects, shapes=shapes), step
-    weights = on_log / (1 + on_log * side.spread**2)
-    pull = weights @ (shapes.estimate - side.mean) + (LOG_SHAPE[0] - side.mean) / LOG_SHAPE[1] ** 2
-    mean = side.mean + float(np.clip(pull / (weights.sum() + LOG_SHAPE[1] ** -2), -0.5, 0.5))
-    ratio = np.sum((weights * (shapes.estimate - mean)) ** 2) / max(weights.sum(), 1e-12)
-    spread = float(np.clip(side.spread * np.sqrt(ratio), *_SPREADS))
-    return Side(effects, shapes, mean, spread), step
+    side = side._replace(effects=effects, shapes=shapes)
+    return side.refitted(_LEAST_SPREAD) if pace else side, step

@@ -17,7 +17,6 @@ if TYPE_CHECKING:
     from pymc_betagraph.models.draws import Draws
 
 _SWEEPS = 8
-_WIDEST = 1.5
 # The search for the typical shapes starts no further out than this ln a and this ln(b / a).
 _FURTHEST = 15.0, 5.0
 _TINY = 1e-12
@@ -30,10 +29,10 @@ def rough_sides(estimate: Draws) -> list[Side]:
     """
     model, point = estimate.model, dict(estimate.values)
     edges, y = model.edges("A formula"), model.seen("A formula").counts  # type: ignore[attr-defined]
-    priors = []
+    spreads = []
     for name in ("sender", "receiver"):
         effects = point[name]
-        priors.append(max(float(np.nanstd(effects)), 1.0))
+        spreads.append(max(float(np.nanstd(effects)), 1.0))
         point[name] = np.where(np.isnan(effects), np.nanmin(effects) - 1, effects)
     eta = model.predictor(point, edges)[0]
     used = ~np.isnan(eta)
@@ -49,7 +48,7 @@ def rough_sides(estimate: Draws) -> list[Side]:
             logs = (side.logs[nodes] for side, nodes in zip(sides, ends, strict=True))
             terms = count_derivatives(y, eta, *logs)
             sides[k] = _scored(sides[k], k, ends[k], effects[k], terms, scales[k])
-            step = np.clip(sides[k].effects.shrunk(0.0, 2 * priors[k]) - effects[k], -1, 1)
+            step = np.clip(sides[k].effects.shrunk(0.0, 2 * spreads[k]) - effects[k], -1, 1)
             effects[k], eta = effects[k] + step, eta + step[ends[k]]
     return sides
 
@@ -75,7 +74,7 @@ def _scored(
 ) -> Side:
     """The side after one step of scoring. Its shapes are the `k`th, and `scale` their prior's."""
     logs, score = side.logs, terms.scores[k]
-    parts = 1.0 + 0 * score, terms.slope, terms.weight, score, score**2, terms.cross[k]
+    parts = np.ones(len(nodes)), terms.slope, terms.weight, score, score**2, terms.cross[k]
     count, slope, on_eta, score, squares, cross = (np.bincount(nodes, x, len(logs)) for x in parts)
     on_eta = np.maximum(on_eta, 0.0)
     # Let η follow the shape. The squared scores keep a node with an outlier from a long step.
@@ -85,12 +84,6 @@ def _scored(
     score -= follow * slope
     on_log = np.maximum(on_log, np.abs(score) / 2)
     shapes = Evidence(logs + score / np.maximum(on_log, _TINY), on_log)
-
-    weights = on_log / (1 + on_log * side.spread**2)
-    pull = weights @ (shapes.estimate - side.mean) + (LOG_SHAPE[0] - side.mean) / LOG_SHAPE[1] ** 2
-    mean = side.mean + float(np.clip(pull / (weights.sum() + LOG_SHAPE[1] ** -2), -0.5, 0.5))
-    ratio = np.sum((weights * (shapes.estimate - mean)) ** 2) / (weights.sum() + scale**-2)
-    spread = float(np.clip(side.spread * np.sqrt(ratio), scale / 2, _WIDEST))
-    moved = shapes.shrunk(mean, spread) - logs
-    step = np.clip((slope - cross * moved) / np.maximum(on_eta, _TINY), -2, 2)
-    return Side(Evidence(effects + step, on_eta), shapes, mean, spread)
+    side = side._replace(shapes=shapes).refitted(scale / 2, scale)
+    step = np.clip((slope - cross * (side.logs - logs)) / np.maximum(on_eta, _TINY), -2, 2)
+    return side._replace(effects=Evidence(effects + step, on_eta))
