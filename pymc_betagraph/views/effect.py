@@ -178,10 +178,9 @@ def _draw_bins(
     label = "Their median" if levels else "Their medians, in bins of equal count"
     if working is not None:
         # One step of scoring from the fit. For Poisson that is the ratio of the two totals.
-        fitted, score, weight = working
-        sums = pd.DataFrame({"fitted": weight * fitted, "score": score, "weight": weight})
-        means = (sums := sums.groupby(bins).sum()).div(sums["weight"], axis=0)
-        medians["y"] = np.exp(means["fitted"]) * (1 + means["score"]).where(means["score"] > -1)
+        grouped = pd.DataFrame(working.T, columns=["fitted", "score", "weight"]).groupby(bins)
+        ratio = 1 + grouped["score"].sum() / grouped["weight"].sum()
+        medians["y"] = np.exp(grouped["fitted"].median()) * ratio.where(ratio > 0)
         label = "Their level, zeros included" + ", in bins" * (not levels)
     style: dict[str, Any] = {"color": canvas.ORANGE, "ms": 5, "zorder": 5, "gid": "median"}
     return [*ax.plot(medians["x"] + 0.1 * levels, medians["y"], "D", label=label, **style)]
