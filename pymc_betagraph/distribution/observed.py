@@ -143,5 +143,5 @@ def _with_value(layout: Layout, value: Floats) -> Graph:
     if layout.form == "statistics":
         statistics = Statistics(value[:n], value[n:], edges=layout.edges, labels=labels)
         return replace(graph, statistics=statistics, notes=())
-    kept = {"bipartite": graph.bipartite, "own_units": graph.own_units}
+    kept: Any = {"bipartite": graph.bipartite, "own_units": graph.own_units}
     return graph_from_edges(*layout.ends, value, labels, limits=graph.limits, **kept)

@@ -47,7 +47,8 @@ class _Problem(NamedTuple):
         ends = np.r_[self.rows, self.cols]
         cross = np.bincount(self.rows * size + self.cols, ab, size * size).reshape(size, size)
         information = cross + cross.T + np.diag(np.bincount(ends, np.r_[aa, bb], size))
-        return float(value.sum()), np.bincount(ends, np.r_[by_a, by_b], size), information
+        score: Any = np.bincount(ends, np.r_[by_a, by_b], size)
+        return float(value.sum()), score, information
 
     def at(self, chosen: Bools) -> _Problem:
         return _Problem(*(x[chosen] for x in self))  # type: ignore[arg-type]

@@ -16,7 +16,7 @@ class CountSum(ShiftedSum):
 
     gufunc_signature = ShiftedSum.gufunc_signature.replace("->", ",(y)->")
     input_dtypes = (*ShiftedSum.input_dtypes, "int64")
-    kernel = staticmethod(count_sums)
+    kernel = staticmethod(count_sums)  # type: ignore[assignment]
 
     def in_plain_ops(self, *inputs: Any) -> TensorVariable:
         (t, a, b), y = by_edge(Shifted(*inputs[:-1])), inputs[-1].astype("float64")

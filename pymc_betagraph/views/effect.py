@@ -160,7 +160,8 @@ def _draw_edges(
             handles.append(Line2D([], [], **style, **mark))
     if (zeros := taken & (y == 0)).any():
         mark = {"color": canvas.PALE, "ms": 7, "label": "Zeros", "gid": "zero", "clip_on": False}
-        handles[:0] = ax.plot(x[zeros], np.full(zeros.sum(), low), "|", **mark | style | {"mew": 1})
+        mark = style | mark | {"mew": 1}
+        handles[:0] = ax.plot(x[zeros], np.full(zeros.sum(), low), "|", **mark)
     for edge, hit, head in ((low, (y > 0) & (y < low), "v"), (high, y > high, "^")):
         if (hit := hit & shown).any():
             mark = {"color": canvas.GREY, "ms": 4, "clip_on": False, "gid": "beyond"}

@@ -100,6 +100,7 @@ class CountDistribution(Marginal):
 
     def carried(self, mean: Floats, sd: Floats) -> CountDistribution:
         """η moves by `mean`, and logit u varies about `sd` times as much."""
+        assert self.offset is not None
         return CountDistribution(self.a / sd**2, self.b / sd**2, self.offset + mean)
 
     def advanced(self, mean: Floats, sd: Floats, z: Floats) -> tuple[Floats, Floats]:

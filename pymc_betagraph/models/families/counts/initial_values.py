@@ -31,9 +31,9 @@ def rough_sides(estimate: Draws) -> list[Side]:
     edges, y = model.edges("A formula"), model.seen("A formula").counts  # type: ignore[attr-defined]
     spreads = []
     for name in ("sender", "receiver"):
-        effects = point[name]
-        spreads.append(max(float(np.nanstd(effects)), 1.0))
-        point[name] = np.where(np.isnan(effects), np.nanmin(effects) - 1, effects)
+        found = point[name]
+        spreads.append(max(float(np.nanstd(found)), 1.0))
+        point[name] = np.where(np.isnan(found), np.nanmin(found) - 1, found)
     eta = model.predictor(point, edges)[0]
     used = ~np.isnan(eta)
     ends, y, eta = (edges.rows[used], edges.cols[used]), y[used], eta[used]
@@ -61,7 +61,7 @@ def _typical_logs(y: Floats, eta: Floats, estimate: Draws) -> Floats:
         value, by_r, by_a, by_b = map(np.sum, first_derivatives(y, eta - logs[0] + logs[1], a, b))
         away = (logs - LOG_SHAPE[0]) / LOG_SHAPE[1]
         slope = np.array([a[0] * by_a - by_r, b[0] * by_b + by_r]) - away / LOG_SHAPE[1]
-        return away @ away / 2 - value, -slope
+        return float(away @ away / 2 - value), -slope
 
     log_a, log_b = (float(np.log(estimate.values[name][0, 0])) for name in "ab")
     start = np.cumsum(np.minimum([log_a, log_b - log_a], _FURTHEST))
