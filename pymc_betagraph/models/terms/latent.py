@@ -76,20 +76,20 @@ class Latent(Term):
         return add_positions(builder, RoughPositions(*(builder.rough.values[x][0] for x in _ROUGH)))
 
     def identified(self, posterior: Any) -> Mapping[str, Any]:
-        """Each dimension's size, and for each node the product on its most affected edge."""
+        """The products' overall size, and for each node the product on its most affected edge."""
         import xarray as xr
 
         senders, receivers = (posterior[name].to_numpy() for name in self.variables)
         pairs = self._telling_pairs(senders, receivers)
         ends = zip(self.graph.senders[pairs.rows], self.graph.receivers[pairs.cols], strict=True)
         products = self.value(dict(zip(self.variables, (senders, receivers), strict=True)), pairs)
-        size = sizes(*weighted(self.graph, senders, receivers))
-        found = {
-            "latent_size": (size, 1 + np.arange(self.dimensions)),
-            "latent_product": (products, [f"{i} -> {j}" for i, j in ends]),
+        labels, dims = {"pair": [f"{i} -> {j}" for i, j in ends]}, ("chain", "draw", "pair")
+        # The size of a single dimension near the noise wanders slowly, and changes no prediction.
+        size = np.linalg.norm(sizes(*weighted(self.graph, senders, receivers)), axis=-1)
+        return {
+            "latent_size": xr.DataArray(size, dims=dims[:2]),
+            "latent_product": xr.DataArray(products, labels, dims),
         }
-        dims = "chain", "draw", "element"
-        return {name: xr.DataArray(x, {"element": at}, dims) for name, (x, at) in found.items()}
 
     def positions(self, fitted: Fitted) -> Positions:
         """The posterior's positions, aligned."""
