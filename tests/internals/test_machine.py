@@ -165,3 +165,19 @@ def test_the_second_process_starts_only_if_it_helps_and_never_outlives_the_fit(
     with pytest.raises(KeyboardInterrupt), ahead.compiling_ahead(False, cores):
         raise KeyboardInterrupt
     assert [x.returncode is not None for x in started] == [True] * starts
+
+
+@pytest.mark.slow
+def test_a_built_in_fit_never_has_pytensor_look_for_blas():
+    """The search warns where it fails, as it does after most installations by pip."""
+    code = """
+import pytensor
+import pymc_betagraph as bg
+graph = bg.load_example("austria")
+fits = {str(x): bg.fit(graph, formula=x, draws=100, tune=100) for x in (None, "log(distance)")}
+bg.compare_models(fits)
+setting = pytensor.config._config_var_dict["blas__ldflags"]
+print("searched:", hasattr(setting, "val"))
+"""
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.stdout.splitlines()[-1] == "searched: False", done.stderr
