@@ -49,7 +49,8 @@ def convert_dims(dims: Any) -> Any:
 @private("pymc.distributions.shape_utils.convert_shape")
 def convert_shape(shape: Any) -> Any:
     """A `shape` as a tuple."""
-    return tuple(shape) if isinstance(shape, Sequence) or getattr(shape, "ndim", 0) else (shape,)
+    is_one = not isinstance(shape, Sequence) and getattr(shape, "ndim", 0) == 0
+    return (shape,) if is_one else tuple(shape)
 
 
 @private("pymc.distributions.shape_utils.rv_size_is_none")

@@ -44,7 +44,8 @@ class Compiled:
     def check_against(self, space: Space) -> None:
         """Raise unless PyTensor's own evaluation of the model agrees, near its start."""
         x = space.default + np.random.default_rng(0).normal(0, 0.01, space.size)
-        ours, theirs = self(x), space.with_gradient(space.model.logp())(x)
+        ours: Any = self(x)
+        theirs: Any = space.with_gradient(space.model.logp())(x)
         if np.isfinite(theirs[0]) and np.isfinite(theirs[1]).all():
             for found, expected in zip(ours, theirs, strict=True):
                 if not np.abs(found - expected).max() <= 1e-4 * (1 + np.abs(expected).max()):

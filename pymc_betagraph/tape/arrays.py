@@ -34,7 +34,7 @@ class Array(NamedTuple):
         """`np.broadcast_to`."""
         if self.vector.size == prod(shape):
             return Array(self.vector, shape)
-        if narrow(self.vector).size == 1 and prod(shape):
+        if narrow(self.vector).size == 1 and prod(shape) > 0:
             return Array(spread(narrow(self.vector), prod(shape)), shape)
         return self.at(np.broadcast_to(self.positions(), shape))
 
@@ -110,6 +110,6 @@ def matrix_product(x: Array, y: Array) -> Array:
 
     flipped = inner > cols
     right = y.transposed() if flipped else y
-    arguments = [x.shape, right.shape, np.array(flipped, np.int64)]
+    arguments: list[np.ndarray | Shape] = [x.shape, right.shape, np.array(flipped, np.int64)]
     how = Call(kernels.matrix_product, arguments, [(rows, cols)], pullback)
     return Array(call(x.vector.pool, how, [x.vector, right.vector])[0], (rows, cols))

@@ -9,8 +9,10 @@ import numpy as np
 from pymc_betagraph.numerics.jit import Floats, kernel, subroutine, summing_kernel
 from pymc_betagraph.numerics.special import digamma
 
-SPECIAL = ("gammaln", "erf", "erfc", "erfcx", "expm1", "tanh", "sinh", "cosh", "sin", "cos", "tan")
-SPECIAL += ("arctan", "arcsinh")
+SPECIAL = (
+    *("gammaln", "erf", "erfc", "erfcx", "expm1"),
+    *("tanh", "sinh", "cosh", "sin", "cos", "tan", "arctan", "arcsinh"),
+)
 _ERF_SLOPE = 2 / math.sqrt(math.pi)
 
 

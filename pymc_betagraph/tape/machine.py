@@ -79,7 +79,7 @@ def _dot(n: int, a: Any, b: Any) -> float:
 
 def _run(size: int, point: Any, vector: Any, value: Any, tape: Any) -> int:
     memory = np.empty(tape[MEMORY] + ALIGNMENT, np.uint8)
-    work = (np.int64(memory.ctypes.data) + (ALIGNMENT - 1)) & -ALIGNMENT
+    work: Any = (np.int64(memory.ctypes.data) + (ALIGNMENT - 1)) & -ALIGNMENT
     out = floats_at(work)
     for k in range(size):
         out[k] = point[k]

@@ -64,7 +64,8 @@ class _Writer:
         self.zero, self.one = self._keep(np.zeros(1)), self._keep(np.ones(1))
         order = in_order(ends, self._needs)
         self.results: dict[Vector, list[Vector]] = defaultdict(list)
-        owners, last_reader = {}, {}
+        owners: dict[Vector, Vector] = {}
+        last_reader: dict[Vector, Vector] = {}
         for x in order:
             owners[x] = owners[self._needs(x)[0]] if self._is_view(x) else x
             last_reader.update((owners[arg], x) for arg in self._needs(x))
@@ -144,9 +145,9 @@ class _Writer:
             runs = _runs(index)
             if not runs:
                 self._emit(machine.SCATTER, len(index), out, part, self._keep(index))
-            for start, n, at, repeats in runs:
+            for start, n, first, repeats in runs:
                 code = machine.SUM if repeats else machine.ADD_TO
-                self._emit(code, n, out + at, part + start, out + at)
+                self._emit(code, n, out + first, part + start, out + first)
 
     def _call(self, x: Vector) -> None:
         how, args, table, kinds = x.data, iter(x.args), [], []
@@ -184,4 +185,5 @@ def _runs(index: Ints) -> list[tuple[int, int, int, bool]]:
     if len(starts) > max(1, len(index) // _SHORTEST_RUN):
         return []
     columns = 8 * starts, np.diff(starts, append=len(index)), 8 * index[starts]
-    return [(*run, repeats) for run in zip(*(c.tolist() for c in columns), strict=True)]
+    runs = zip(*(c.tolist() for c in columns), strict=True)
+    return [(start, n, first, repeats) for start, n, first in runs]

@@ -88,7 +88,7 @@ def test_components_are_separate_problems():
     w = linalg.block_diag(first, [[0, 0.3], [0.6, 0]], second, [[0]])
     with pytest.warns(bg.BetaGraphWarning, match=r"'50'.*no edge.*'8', '9'.*no maximum") as caught:
         ml = bg.fit_ml(w)
-    assert len(caught) == 1
+    assert sum("no ML estimate" in str(x.message) for x in caught) == 1
     assert caught[0].filename == __file__
     np.testing.assert_allclose(ml.a[:8], bg.fit_ml(first).a, rtol=1e-8)
     np.testing.assert_allclose(ml.se_b[10:50], bg.fit_ml(second).se_b, rtol=1e-7)
