@@ -10,16 +10,16 @@ validation:
 nav:
   - Getting started: index.md
   - The paper's model: model.md
+  - Reading the comparison: comparison.md
+  - Your own PyMC model: own-model.md
   - Preparing data: data.md
   - Distance and other covariates: gravity.md
-  - What cannot be estimated: estimability.md
-  - Latent positions: latent.md
-  - Counts with zeros: counts.md
   - Priors: priors.md
-  - Predictions and scenarios: predict.md
-  - Periods and forecasts: periods.md
-  - Your own PyMC model: own-model.md
-  - Reading the comparison: comparison.md
+  - Counts with zeros: counts.md
+  - Periods: periods.md
+  - Latent positions: latent.md
+  - What cannot be estimated: estimability.md
+  - Predictions, totals and scenarios: predict.md
   - Checking a fit: checks.md
   - Plots and the report: plots.md
   - Calibration: calibration.md

@@ -110,7 +110,10 @@ class Advisor:
             robust = 'use errors="robust" (--errors robust), which takes them together'
             if self.estimate.errors == "robust":
                 robust = "go by ML's robust errors, which take them together"
-            yield f'Add up a pair\'s repeats with duplicates="sum" (--duplicates sum), or {robust}.'
+            yield (
+                "If a pair's repeats are years, name their column with period= (--period). Otherwise "
+                f'add them up with duplicates="sum" (--duplicates sum), or {robust}.'
+            )
 
     def _for_low_rank(self) -> Iterator[str]:
         most = most_dimensions(self.graph)
