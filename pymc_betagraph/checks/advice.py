@@ -111,8 +111,8 @@ class Advisor:
             if self.estimate.errors == "robust":
                 robust = "go by ML's robust errors, which take them together"
             yield (
-                "If a pair's repeats are years, name their column with period= (--period). Otherwise "
-                f'add them up with duplicates="sum" (--duplicates sum), or {robust}.'
+                "If a pair's repeats are years, name their column with period= (--period). "
+                f'Otherwise add them up with duplicates="sum" (--duplicates sum), or {robust}.'
             )
 
     def _for_low_rank(self) -> Iterator[str]:
