@@ -88,6 +88,9 @@ def check_fit(
         notes.append(f"Left out {missing:,} edge(s) with an end or a term that has no ML estimate.")
     totals, replicate = Totals(fit, known, rng), posterior_predictive if fit.sampled else bootstrap
     data, drawn = replicate(fit, patterns, totals, draws, rng)
+    if fit.estimate.pair_effects and not fit.sampled:
+        # Free pair effects take up each pair's mean residual, which is all that this one looks at.
+        data, drawn = (x.drop(columns="low_rank") for x in (data, drawn))
     excess = _usable(data - drawn, prob, notes)
     rows, findings = _tabulate(data[excess.columns].mean(), excess, prob), totals.findings(prob)
     table = MixedTable(pd.concat([rows, as_rows(findings)]))

@@ -171,6 +171,13 @@ def test_single_pairs_and_groups_of_zeros_are_counted_and_leave_the_rest(family)
     assert predicted[once] == pytest.approx(table["flow"][once], rel=0.2)
 
 
+def test_the_checks_pass_a_simulated_panel_and_skip_what_its_pair_effects_take_up():
+    ml = bg.fit_ml(bg.load_example("trade"), formula="agreement")
+    checks = bg.check_fit(ml, draws=60, random_seed=1)
+    assert "low_rank" not in checks.index
+    assert "no misfit" in checks.attrs["verdict"]
+
+
 def test_a_panel_of_single_pairs_has_no_estimate_and_names_the_option():
     table = simulated_panel(8, 2).sample(frac=1, random_state=0)
     with pytest.raises(bg.NoEstimateError, match="pair_effects=False"):
