@@ -37,7 +37,6 @@ def coefficients(table, formula):
         ("I(sender == 'n001'):log(distance)", 1),
     ],
 )
-@pytest.mark.filterwarnings("ignore:The coefficient of .* rests on about")  # the table is small
 def test_terms(table, formula, terms):
     found = coefficients(table, formula)
     assert found.index[0] == "Intercept"

@@ -105,10 +105,11 @@ def test_a_sender_whose_edges_are_all_censored_above_is_not_predicted():
         assert bg.predict(ml, pairs="all", draws=4).loc["n002", "median"].isna().all()
 
 
-def test_a_dummy_on_one_pair_is_named():
-    _, found, said = fit(table("dense"), "log(distance) + one_pair")
-    assert "'one_pair' rests on about one pair" in said
-    assert found.loc["one_pair", "ml_se"] > 0.5
+@pytest.mark.parametrize("term", ["one_pair", "I(1 - one_pair)", "I(one_pair * distance / 1000)"])
+def test_a_term_on_one_pair_is_named(term):
+    _, found, said = fit(table("dense"), f"log(distance) + {term}")
+    assert f"{term!r} rests on about one pair" in said
+    assert found.loc[term, "ml_se"] > 0.5
 
 
 @pytest.mark.slow

@@ -40,6 +40,7 @@ class Scales(NamedTuple):
     scale: Floats
     step: Floats
     order: Ints
+    dummy: Bools
 
     @classmethod
     def of(cls, edges: Passes, names: Sequence[str]) -> Scales:
@@ -58,7 +59,7 @@ class Scales(NamedTuple):
         factors = [_LEVEL.sub("[]", name) for name in names]
         sizes = Counter(factors)
         rank = np.where(others == 0, [-sizes[x] for x in factors], 0)
-        return cls(centre, scale, step, np.argsort(rank, kind="stable"))
+        return cls(centre, scale, step, np.argsort(rank, kind="stable"), others == 0)
 
     def standard(self, terms: Floats) -> Floats:
         """Terms with mean 0 and sd 1 on the edges."""

@@ -128,13 +128,16 @@ class Structure:
 
     @cached_property
     def pairs_behind(self) -> Floats:
-        """For each kept term, the effective number of pairs that its coefficient rests on."""
-        inverse = np.linalg.inv(self.gram * self.n_edges)
-        squares = self.edges.sum(_squared_shares, self._effects[self.kept], inverse)
-        # Among dummies for all pairs, each coefficient draws on many, yet each pair is fitted away.
-        return np.minimum(
-            inverse.diagonal() ** 2 / squares, self.edges.sum(_pairs_not_at, -self.centre)
-        )
+        """For each kept term, the pairs on which it is not zero, or a dummy's effective number.
+
+        That is smaller where the dummy's other value, or a factor's base level, is the rare one.
+        """
+        counts, dummy = self.edges.sum(_pairs_not_at, -self.centre), self.scales.dummy[self.kept]
+        if dummy.any():
+            inverse = np.linalg.inv(self.gram * self.n_edges)
+            squares = self.edges.sum(_squared_shares, self._effects[self.kept], inverse[dummy])
+            counts[dummy] = np.minimum(counts[dummy], inverse.diagonal()[dummy] ** 2 / squares)
+        return counts
 
     @property
     def fragile(self) -> Bools:
@@ -220,7 +223,7 @@ def _pairs_not_at(part: Part, zeros: Floats) -> Floats:
 
 def _squared_shares(part: Part, effects: Floats, inverse: Floats) -> Floats:
     """Over the pairs, the squares of what each adds to a coefficient's variance."""
-    links, columns, shares = part.links, _columns(part), np.empty(part.x.shape)
+    links, columns, shares = part.links, _columns(part), np.empty((len(inverse), len(part.links)))
     for chunk in links.chunks():
         shares[:, chunk] = (inverse @ columns.residuals(effects, chunk)) ** 2
     shares = links.by_cell(shares)

@@ -150,7 +150,7 @@ class _KnownStructure(Structure):
         by_node = (arrays[f"ml_{x}"].reshape(size) for x in ("degrees", "extreme", "components"))
         (centre, scale, left), (self.degrees, self.extreme, labels) = by_term, by_node
         self.layout, self.edges, self.kept, self.active = layout, _NoEdges(), kept, self.degrees > 0
-        self.scales = Scales(centre, scale, np.zeros(k), np.arange(k))
+        self.scales = Scales(centre, scale, np.zeros(k), np.arange(k), np.zeros(k, bool))
         self.span = Span(kept, ~kept, arrays["ml_relations"].reshape(k, k), left)
         self._effects = arrays["ml_explained"].reshape(0 if kept.all() else k, size)
         infinite = arrays["ml_infinite"].reshape(1 + k) > 0
