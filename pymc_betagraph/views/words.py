@@ -73,7 +73,7 @@ class _Words:
         odds = "" if self.small else ", in the odds w / (1 - w) of its weight"
         if not self.effects.model.family.has_distribution:
             return "Each change is in the mean flow, with all else equal. "
-        held = _POSITIONS_HELD * self.effects.model.has("latent")
+        held = _POSITIONS_HELD * self.effects.fit.model.has("latent")
         return f"Each change is for a typical pair{odds}, with all else equal. {held}"
 
     def _of_term(self, k: int, indicator: bool) -> str:
