@@ -20,8 +20,9 @@ def callables(name):
     found = getattr(bg, name)
     if not inspect.isclass(found):
         return [found]
-    # PyMC requires `rv_op` of a distribution, and users never call it.
-    members = (getattr(found, x) for x in vars(found) if not x.startswith(("_", "rv_op")))
+    # PyMC requires these two of a distribution, and users never call them.
+    hidden = "_", "rv_op", "support_point"
+    members = (getattr(found, x) for x in vars(found) if not x.startswith(hidden))
     return [x for x in members if inspect.isfunction(x) or inspect.ismethod(x)]
 
 

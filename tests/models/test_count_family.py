@@ -84,7 +84,7 @@ def test_the_posterior_finds_the_slopes_and_runs_as_a_tape(result):
 
 def by_draw(result):
     """r, a and b of the first edge, from the posterior's own variables."""
-    p, edge = result.idata["posterior"].to_dataset(), TABLE.iloc[0]
+    p, edge = result.idata["posterior"], TABLE.iloc[0]
     first = {name: p[name].to_numpy()[..., k].ravel() for k, name in enumerate("ab")}
     eta = p["coefficient"].to_numpy() @ [1, np.log(edge["distance"]), edge["border"]]
     eta = (eta + p["sender"].to_numpy()[..., 0] + p["receiver"].to_numpy()[..., 1]).ravel()
