@@ -2,7 +2,7 @@
 
 import numpy as np
 import pandas as pd
-from scipy import linalg, optimize
+from scipy import linalg, optimize, stats
 
 
 def dummies(table, *, pair_effects=False):
@@ -46,6 +46,13 @@ def poisson(x, y):
         if np.abs(eta - before).max() < 1e-9:
             break
     return beta, np.exp(eta)
+
+
+def odds_law(a, b, mode):
+    """The beta family's distribution of the odds. A shape of 1e12 stands for an infinite one."""
+    if a > 1e11:
+        return stats.invgamma(b, scale=mode * b)
+    return stats.gamma(a, scale=mode / a) if b > 1e11 else stats.f(2 * a, 2 * b, scale=mode)
 
 
 def clustered_errors(x, y, means, table):

@@ -5,7 +5,7 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special, stats
+from scipy import special
 
 import pymc_betagraph as bg
 from tests.gravity import simulated_flows
@@ -168,7 +168,7 @@ def sparse_design(seed, periods):
 
 def edge_scores(ml, marginal, used, flows):
     """The slope in η of each edge's log-likelihood, by SciPy and finite differences."""
-    a, b = np.minimum([marginal.a[0, 0], marginal.b[0, 0]], 1e6)
+    a, b = marginal.a[0, 0], marginal.b[0, 0]
     eta = marginal.predictor[0, used]
 
     def log_likelihood(eta):
@@ -178,7 +178,7 @@ def edge_scores(ml, marginal, used, flows):
                 special.betaln(a + flows, b + r) - special.betaln(r, flows + 1) - np.log(r + flows)
             )
         w = np.maximum(flows, ml.graph.limits[0])
-        odds = stats.f(2 * a, 2 * b, scale=np.exp(eta))
+        odds = reference.odds_law(a, b, np.exp(eta))
         return np.where(flows > 0, odds.logpdf(w / (1 - w)), odds.logcdf(w / (1 - w)))
 
     return (log_likelihood(eta + 1e-4) - log_likelihood(eta - 1e-4)) / 2e-4

@@ -3,7 +3,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from scipy import special, stats
+from scipy import special
 
 import pymc_betagraph as bg
 from tests.helpers import real_file
@@ -78,14 +78,8 @@ def test_the_beta_estimate_is_the_maximum_of_scipys_likelihood(pair_effects):
     )
 
     def by_edge(shift=0.0, factors=1.0):
-        (a, b), mode, odds = np.multiply(shapes, factors), np.exp(eta + shift), w / (1 - w)
-        if np.isinf(ml.a.iloc[0]):
-            law = stats.invgamma(b, scale=mode * b)
-        elif np.isinf(ml.b.iloc[0]):
-            law = stats.gamma(a, scale=mode / a)
-        else:
-            law = stats.f(2 * a, 2 * b, scale=mode)
-        return law.logpdf(odds) - 2 * np.log1p(-w)
+        law = reference.odds_law(*np.multiply(shapes, factors), np.exp(eta + shift))
+        return law.logpdf(w / (1 - w)) - 2 * np.log1p(-w)
 
     assert ml.loglik == pytest.approx(by_edge().sum(), rel=1e-10)
     np.testing.assert_allclose((by_edge(1e-5) - by_edge(-1e-5)) @ x / 2e-5, 0, atol=1e-5)
