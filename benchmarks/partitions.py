@@ -5,25 +5,27 @@
 The Parquet files and the shuffle need about 70 bytes of temporary space for each edge.
 """
 
+import itertools
 import os
 import signal
 import sys
-import threading
 import time
 from contextlib import contextmanager
 from pathlib import Path
 from tempfile import TemporaryDirectory
+from unittest import mock
 
 import numpy as np
 import pandas as pd
 
 import pymc_betagraph as bg
 from benchmarks.measure import duration, markdown, peak_gigabytes
+from pymc_betagraph.ml.gravity.problem import Problem
 
 EDGES, FILE_ROWS = 50_000_000, 1_000_000
 FORMULA, SLOPES = "log(distance) + border + tariff", (-1.0, 0.5, -2.0)
-# The worker is killed this far into the first run's time, which is among the solver's steps.
-KILLED_AT = 0.5
+# The worker is killed when the solver asks for the likelihood's curvature this many times.
+KILLED_AT = 4
 SETTINGS = {
     # A worker spills to disk once it holds 1.1 GB of edges, and no other rule slows it.
     "worker.memory.target": 0.55,
@@ -72,27 +74,26 @@ def two_workers(folder):
         yield client
 
 
-def run(client, path, kill_after=None):
+def run(client, path, killed_at=None):
     """The result, its seconds, and the largest peak of any worker, dead or alive."""
     import dask.dataframe as dd
 
     victim, peaks = min(client.run(os.getpid).values()), []
+    curvature, calls = Problem.curvature, itertools.count(1)
 
-    def kill():
-        peaks.append(peak_gigabytes(victim))
-        os.kill(victim, signal.SIGKILL)
+    def counted(*arguments, **options):
+        if next(calls) == killed_at:
+            peaks.append(peak_gigabytes(victim))
+            os.kill(victim, signal.SIGKILL)
+        return curvature(*arguments, **options)
 
-    timer, start = threading.Timer(kill_after, kill), time.perf_counter()
-    if kill_after is not None:
-        timer.start()
-    try:
+    with mock.patch.object(Problem, "curvature", counted):
+        start = time.perf_counter()
         ml = bg.fit_ml(dd.read_parquet(path), formula=FORMULA)
-    finally:
-        timer.cancel()
-    seconds = time.perf_counter() - start
-    if kill_after is not None and not peaks:
+        seconds = time.perf_counter() - start
+    if killed_at and not peaks:
         raise RuntimeError("The fit ended before the worker was killed.")
-    return ml, seconds, max(*peaks, *client.run(peak_gigabytes).values())
+    return ml, seconds, max([*peaks, *client.run(peak_gigabytes).values()])
 
 
 def measure(edges=EDGES):
@@ -107,7 +108,7 @@ def measure(edges=EDGES):
         ml, seconds, peak = run(client, path)
         rows = [["undisturbed", duration(seconds), f"{peak:.2f}", f"{peak_gigabytes():.2f}", ""]]
         print(*rows[0], sep=" | ", file=sys.stderr)
-        again, seconds, peak = run(client, path, KILLED_AT * seconds)
+        again, seconds, peak = run(client, path, KILLED_AT)
     first, second = (x.summary()[["ml", "ml_se"]] for x in (ml, again))
     gap = f"{(second / first - 1).abs().max(axis=None):.2g}"
     rows += [["a worker killed", duration(seconds), f"{peak:.2f}", f"{peak_gigabytes():.2f}", gap]]
