@@ -121,7 +121,8 @@ def _orders(graph: Graph, ends: list[Ints], residuals: Floats, sort: Sort) -> tu
     if isinstance(sort, str):
         check_choice("sort", sort, ("similar", True, False))
         clipped, same = residuals.clip(-_DARKEST, _DARKEST), not graph.bipartite
-        return similar_together(*ends, clipped, shape, same_nodes=same), "similar nodes together"
+        orders = similar_together(ends[0], ends[1], clipped, shape, same_nodes=same)
+        return orders, "similar nodes together"
     if not sort:
         return [np.arange(size) for size in shape], ""
     degrees = np.split(graph.statistics.degrees, [shape[0]])

@@ -86,7 +86,7 @@ def draw_positions(
     for name, nodes, x, linked in zip(_STYLES, labels, draws, positions.linked, strict=True):
         if side in (name, "both"):
             sides[name] = nodes[linked], x[:, linked][..., axes]
-            hidden += np.count_nonzero(~linked)
+            hidden += int(np.count_nonzero(~linked))
 
     remark = f"Dimensions that the data use: {positions.used} of {len(positions.axes)}"
     remark += f"; not shown: {hidden:,} without edges" * bool(hidden)
@@ -163,7 +163,7 @@ def _map(sides: Sides, words: list[str], remark: str, prob: float, ax: Axes | No
     panel.figure.canvas.draw()
     labels = [label for nodes, _ in sides.values() for label in nodes]
     size = "small" if count <= _FEW else "x-small"
-    named = name_points(panel, *means.T, labels, MOST_NAMED, fontsize=size)
+    named = name_points(panel, means[:, 0], means[:, 1], labels, MOST_NAMED, fontsize=size)
     panel.set_title(title + f"; {named} of {count:,} points named" * (named < count), size="medium")
     return panel
 

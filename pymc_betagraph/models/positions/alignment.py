@@ -36,7 +36,7 @@ def aligned(senders: Floats, receivers: Floats) -> tuple[Floats, Floats]:
     Each draw is rotated onto the singular vectors of the mean of the products (Procrustes).
     """
     rank, n = senders.shape[-1], senders.shape[-2]
-    left, right = (aslinearoperator(np.hstack(x)) for x in (senders, receivers))
+    left, right = (aslinearoperator(np.hstack([*x])) for x in (senders, receivers))
     u, values, vt = leading_svd(left @ right.T, rank)
     target = np.vstack(principal_axes(u * values, vt.T))
     both = np.concatenate(principal_axes(senders, receivers), axis=-2)

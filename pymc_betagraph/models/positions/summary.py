@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -30,7 +31,7 @@ class Positions:
 
     def table(self, statistic: str) -> pd.DataFrame:
         """The "mean" or the "sd" over the draws, by side and node."""
-        summarise = {"mean": np.mean, "sd": np.std}[statistic]
+        summarise: Any = {"mean": np.mean, "sd": np.std}[statistic]
         sides = {
             "sender": (self.senders, self.graph.senders),
             "receiver": (self.receivers, self.graph.receivers),
