@@ -3,11 +3,10 @@
 import sys
 import time
 import warnings
-from functools import partial
+from functools import cache, partial
 from pathlib import Path
 from tempfile import TemporaryDirectory
 
-import arviz as az
 import numpy as np
 import nutpie
 import pandas as pd
@@ -15,8 +14,16 @@ import pymc as pm
 import pytensor.tensor as pt
 
 import pymc_betagraph as bg
-from benchmarks.measure import duration, in_turns, isolated, markdown, peak_gigabytes, rounded
+from benchmarks.measure import (
+    duration,
+    isolated,
+    markdown,
+    peak_gigabytes,
+    rounded,
+    seconds_per_call,
+)
 from pymc_betagraph.graph.panel_index import Series
+from pymc_betagraph.results.summaries import diagnostics
 from pymc_betagraph.sampling.built_in import prepare
 from pymc_betagraph.sampling.compiled import Compiled
 from pymc_betagraph.sampling.fit import built_in_target
@@ -93,20 +100,27 @@ def _whole(count, sampler):
     return seconds, ess, r_hat, float(steps.mean()), peak_gigabytes(), megabytes
 
 
-def _gradients(count):
-    """Seconds per gradient: ours, and the hand-written model's."""
+@cache
+def _both(count):
+    """Our posterior, and the hand-written model as nutpie compiles it."""
     arguments = states(count)
     target = built_in_target(*prepare(arguments.pop("data"), arguments))
-    model = by_hand(target.builder)
-    function = model.compile_fn([model.logp(), model.dlogp()], mode="NUMBA")
-    calls = partial(Compiled.by_translating(target.space), target.start)
-    return np.median(in_turns(calls, partial(function, model.initial_point()), rounds=3), axis=1)
+    return target, nutpie.compile_pymc_model(by_hand(target.builder))
+
+
+def _gradients(count):
+    """Seconds per gradient: ours, and the hand-written model's over a few short draws."""
+    target, compiled = _both(count)
+    ours = seconds_per_call(partial(Compiled.by_translating(target.space), target.start), 1.0)
+    start = time.perf_counter()
+    trace = nutpie.sample(compiled, draws=5, tune=20, chains=1, maxdepth=4, progress_bar=False)
+    seconds, groups = time.perf_counter() - start, ("sample_stats", "warmup_sample_stats")
+    return ours, seconds / sum(int(trace[x]["n_steps"].sum()) for x in groups)
 
 
 def _sampled_by_hand(count, sampler, most_seconds):
     """The seconds of sampling alone and the least ESS, or None if it does not finish."""
-    arguments = states(count)
-    compiled = nutpie.compile_pymc_model(by_hand(prepare(arguments.pop("data"), arguments)[1]))
+    compiled = _both(count)[1]
     start = time.perf_counter()
     run = nutpie.sample(compiled, seed=1, progress_bar=False, blocking=False, **sampler)
     try:
@@ -114,8 +128,8 @@ def _sampled_by_hand(count, sampler, most_seconds):
     except TimeoutError:
         run.cancel()
         return None
-    seconds, ess = time.perf_counter() - start, az.ess(posterior)
-    return seconds, min(float(x.min()) for x in ess.data_vars.values())
+    seconds, draws = time.perf_counter() - start, posterior.data_vars.values()
+    return seconds, min(diagnostics(x)["ess_bulk"].min() for x in draws)
 
 
 def measure(count=None, few=FEW_STATES, whole=None, brief=BRIEF):
