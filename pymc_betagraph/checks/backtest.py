@@ -126,10 +126,10 @@ def _is_news(caught: warnings.WarningMessage, result: Result) -> bool:
 def _refit(fit: Fitted, times: Ints, sampler: dict[str, Any]) -> Fitted:
     """The same model on the edges at these times."""
     estimate, part = fit.estimate, subgraph(fit.graph, np.isin(Series.of(fit.graph).times, times))
-    options = {"formula": estimate.formula, "family": estimate.family, "errors": estimate.errors}
+    options: dict[str, Any] = {x: getattr(estimate, x) for x in ("formula", "family", "errors")}
     options |= estimate.choices.options
     if not fit.sampled:
-        return fit_ml(part, **options)._fitted  # type: ignore[arg-type]
+        return fit_ml(part, **options)._fitted
     from pymc_betagraph.models.builder import Builder
     from pymc_betagraph.sampling.fit import fit as sample
 

@@ -25,7 +25,7 @@ class Patterns:
         # In a panel, a flow's way back and its triangles lie in its own period.
         shift = n * self._time.period if self._time else np.zeros(1, np.int64)
         ends = self._rows + shift, self._cols + shift
-        self._dyads = None if graph.bipartite else Dyads(*ends, n + shift.max())
+        self._dyads = None if graph.bipartite else Dyads(*ends, n + int(shift.max()))
         # The edges are sorted, so a pair's repeats are neighbours.
         self._repeat = (np.diff(self._rows) == 0) & (np.diff(self._cols) == 0)
         # Ranks make a distance and its logarithm the same covariate.

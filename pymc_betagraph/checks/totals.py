@@ -150,7 +150,8 @@ def _explained_bias(data: Floats, drawn: Floats, redrawn: Floats) -> float:
     On a sparse panel the bootstrap overstates that bias, so it never counts against the fit.
     """
     centre = np.median(drawn)
-    return float(np.clip(centre - data[0], *sorted((0.0, np.median(redrawn) - centre))))
+    least, most = sorted((0.0, np.median(redrawn) - centre))
+    return float(np.clip(centre - data[0], least, most))
 
 
 def _stacked(parts: list[dict[str, Floats]]) -> dict[str, Floats]:

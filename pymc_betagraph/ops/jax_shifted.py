@@ -45,7 +45,8 @@ def _summed(p: Array, q: Array, t: Array) -> list[Array]:
         return tuple(jet[:3] for jet in state)
 
     def unfinished(state: Any) -> Array:
-        return fraction.unfinished(p, q, state[0][0], *state[1], fraction.EXACT)
+        step, by_p, by_q = state[1]
+        return fraction.unfinished(p, q, state[0][0], step, by_p, by_q, fraction.EXACT)
 
     def advance(m: Array, state: Any) -> Any:
         jets: Any = tuple(jet + zeros for jet in state)

@@ -72,9 +72,8 @@ def _rows(graph: Graph, kind: str) -> tuple[pd.Index, Ints]:
 def _cell_counts(graph: Graph, side: int) -> Ints:
     """The edges of each sender, or of each receiver, by period and node."""
     times, size = periods_of(graph).times, len((graph.senders, graph.receivers)[side])
-    cells = (
-        np.searchsorted(times, Series.of(graph).times) * size + edge_list(graph, "effects")[side]
-    )
+    nodes = edge_list(graph, "effects")[:2][side]
+    cells = np.searchsorted(times, Series.of(graph).times) * size + nodes
     return np.bincount(cells, minlength=len(times) * size).reshape(-1, size)
 
 

@@ -66,7 +66,7 @@ def add_legend(
     if own_figure:
         ax.figure.legend(loc="outside upper center", ncols=columns, frameon=False, **style)
     else:
-        ax.legend(loc=inside, **style)
+        ax.legend(loc=inside, **style)  # type: ignore[call-overload]
 
 
 def beside(ax: Axes, texts: Sequence[str]) -> None:

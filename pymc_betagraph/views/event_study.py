@@ -83,6 +83,7 @@ def draw_event_study(
 ) -> Axes:
     """`plot_event_study`, from draws that several plots can share."""
     graph, unit = effects.graph, name
+    base: int | None
     if event_time:
         places, change, base = _by_event_time(effects, name, reference)
     else:

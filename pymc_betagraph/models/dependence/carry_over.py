@@ -113,7 +113,7 @@ class Neighbour(NamedTuple):
     kept: Floats
 
     @classmethod
-    def of(cls, residual: Floats, phi: Floats, gaps: Ints) -> Neighbour:
+    def of(cls, residual: Floats, phi: Floats | float, gaps: Ints) -> Neighbour:
         """From a residual that is NaN if unknown, this many steps away."""
         known = ~np.isnan(residual)
         return cls(np.where(known, residual, 0.0), np.where(known, phi**gaps, 0.0))

@@ -40,9 +40,9 @@ def _error_variance(builder: Builder) -> Any:
     """That of each pair's mean. It follows a, b and φ, or thousands of effects would hold them."""
     start, values = builder.panel, builder.values
     series, weights, discrete = start.series, start.weights, builder.model.family.discrete
-    first = (np.exp(side.logs)[x] for side, x in zip(start.sides, series[:2], strict=True))
+    a, b = (np.exp(side.logs)[x] for side, x in zip(start.sides, series[:2], strict=True))
     now = variances(values["a"][series.rows], values["b"][series.cols], 1.0)
-    then = variances(*first, 1.0)
+    then = variances(a, b, 1.0)
     error = now[0] * ((1 - start.pair_noise) / then[0] / weights.by_pair)
     if discrete:
         error += now[1] * (start.pair_noise / then[1] / weights.by_pair)

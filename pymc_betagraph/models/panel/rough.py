@@ -13,15 +13,15 @@ import numpy as np
 from pymc_betagraph.design.pairs import PairList
 from pymc_betagraph.graph.panel_index import Series, periods_of
 from pymc_betagraph.models.component import Term, Values
-from pymc_betagraph.models.draws import Draws
 from pymc_betagraph.models.initial_values import Evidence, Side
 from pymc_betagraph.models.panel.least_squares import Split, Weights, split_up
 from pymc_betagraph.models.panel.walks import STEP_VARIANCE
-from pymc_betagraph.numerics.jit import Floats
+from pymc_betagraph.numerics.jit import Floats, Ints
 
 if TYPE_CHECKING:
     from pymc_betagraph.ml.estimate import Estimate
     from pymc_betagraph.models.builder import Builder
+    from pymc_betagraph.models.draws import Draws
 
 _ROUNDS, _FIRST_SPREAD, _LEAST_SPREAD = 4, 0.3, 0.01
 # The working response lies within this many standard deviations of η.
@@ -63,8 +63,9 @@ def panel_start(ml: Estimate, *, pair_effects: bool) -> PanelStart:
     edges, seen, family = model.edges("A panel"), model.seen("A panel"), model.family
     assert edges.terms is not None
     phi = float(np.clip(np.nan_to_num(point.get("phi", [0.0])[0]), *_PHI_RANGE))
-    times, shape = periods_of(ml.graph).times, (len(ml.graph.senders), len(ml.graph.receivers))
-    at, shape = np.searchsorted(times, series.times), (len(times), *shape)
+    times = periods_of(ml.graph).times
+    at = np.searchsorted(times, series.times)
+    shape = len(times), len(ml.graph.senders), len(ml.graph.receivers)
 
     predictor, scale = model.predictor(point, edges)[0], _FIRST_SPREAD * pair_effects
     predictor = np.where(np.isfinite(predictor), predictor, seen.response)
@@ -76,7 +77,7 @@ def panel_start(ml: Estimate, *, pair_effects: bool) -> PanelStart:
         a, b = np.exp(sides[0].logs)[edges.rows], np.exp(sides[1].logs)[edges.cols]
         found = family.derivatives(seen, predictor, logs, np.zeros(2, bool))
         mean = np.exp(np.clip(predictor, -30, 30)) if family.discrete else np.inf
-        expected = 1 / sum(variances(*np.exp(logs), mean))
+        expected = 1 / np.add(*variances(np.exp(logs[0]), np.exp(logs[1]), mean))
         common = np.where(seen.ends != 0, np.maximum(found.weight, 1e-3 * expected), expected)
         reach = _FURTHEST / np.sqrt(common)
         response = predictor + np.clip(found.slope / common, -reach, reach)
@@ -137,7 +138,8 @@ def _at_predictor(ml: Estimate, predictor: Floats) -> Draws:
     """ML's shapes, with this predictor and no node effects beside it."""
     values = {name: ml.point().values[name] for name in "ab"}
     values |= {"sender": np.zeros(values["a"].shape), "receiver": np.zeros(values["b"].shape)}
-    return Draws(replace(ml.model, terms=(_Known(ml.graph, predictor),)), values)
+    model = replace(ml.model, terms=(_Known(ml.graph, predictor),))
+    return replace(ml.point(), model=model, values=values)
 
 
 def _carry_over(z: Floats, series: Series, phi: float, demeaned: bool) -> float:
@@ -167,7 +169,7 @@ def effective_periods(counts: Floats, phi: Floats | float) -> Floats:
 
 
 def _steps(
-    parts: Split, series: Series, at: Floats, times: Floats, weights: Weights, pair_scale: float
+    parts: Split, series: Series, at: Ints, times: Ints, weights: Weights, pair_scale: float
 ) -> dict[str, Steps]:
     roots = np.sqrt(np.diff(times))
     from_steps = np.tri(len(times), len(roots), -1) * roots
