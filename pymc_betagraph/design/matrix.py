@@ -15,6 +15,7 @@ from pymc_betagraph.design.columns import as_fitted
 from pymc_betagraph.design.effects.indexing import Indexing
 from pymc_betagraph.design.effects.links import Part
 from pymc_betagraph.design.effects.passes import InMemory
+from pymc_betagraph.design.estimability.collinearity import COLLINEAR
 from pymc_betagraph.design.estimability.structure import Structure
 from pymc_betagraph.design.expression import NotFiniteError
 from pymc_betagraph.design.formula import INTERCEPT, Evaluated, Formula
@@ -194,6 +195,9 @@ class Design:
         """Those that are a sum of a part per sender and one per receiver. Say if there are any."""
         whole = self.structure_of(indexing=Indexing(self.graph, by_period=False))
         found = np.flatnonzero(whole.span.absorbed & ~self.absorbed)
+        if self.formula.legacy:
+            # Such a fit's draws hold a term that is absorbed up to rounding apart from the effects.
+            found = found[whole.span.left[found] <= COLLINEAR]
         scale = np.nan_to_num(whole.scales.scale[found], posinf=0.0)
         parts = whole.nodes.normalised(whole.effects_of(found).T) * scale
         self.node_parts[found] = parts[:-1].T

@@ -181,3 +181,13 @@ def test_other_files_are_refused_with_the_cause(path):
     refused("damaged")
     path.unlink()
     refused("no file")
+
+
+def test_a_version_2_posterior_predicts_as_it_did_though_its_formula_is_now_read_otherwise():
+    """Its formula has a power that did nothing, and a term that is absorbed up to rounding."""
+    with pytest.warns(bg.BetaGraphWarning, match="may not say what was meant"):
+        result = bg.load(Path(__file__).with_name("format_2_rounded.nc"))
+    # The release that saved the file gave these numbers.
+    medians = bg.predict(result, pairs="all")["median"]
+    np.testing.assert_allclose(medians[:3], [27.21796, 30.09187, 23.15252], rtol=1e-6)
+    assert float(bg.log_likelihood(result).sum()) == pytest.approx(6468.670687)
