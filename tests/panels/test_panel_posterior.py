@@ -118,7 +118,8 @@ def test_loo_prefers_the_panel_with_its_policy(panel, panel_fit):
 @pytest.mark.parametrize(
     ("table", "options"),
     [
-        ({"size": 30}, {"family": "counts"}),
+        # Only in large counts is the family's φ that of the simulated flows.
+        ({"size": 3000}, {"family": "counts"}),
         ({"rho": 0.5}, {"reciprocity": True}),
         ({}, {"latent": 2}),
     ],
