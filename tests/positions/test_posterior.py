@@ -118,7 +118,8 @@ def test_predictions_totals_and_loo_include_the_positions(latent_fit, truth):
     ours, theirs = (bg.predict(x, pairs=pairs, **options) for x in (latent_fit, without))
     assert ours["log_density"].mean() > theirs["log_density"].mean() + 0.5
     ranking = bg.compare_models({"with": latent_fit, "without": without})
-    assert ranking.loc["with", "elpd"] > ranking.loc["without", "elpd"] + 0.5 * len(seen)
+    assert ranking.index[0] == "with"
+    assert abs(ranking.loc["without", "elpd_diff"]) > 0.5 * len(seen)
     pairs = seen.nlargest(10, "product").drop(columns=["eta", "product"])
     total = bg.predict(latent_fit, pairs=pairs, by="total", **options).iloc[0]
     assert total["lower"] < pairs["weight"].sum() < total["upper"]
