@@ -22,11 +22,13 @@ from benchmarks.measure import (
     rounded,
     seconds_per_call,
 )
+from benchmarks.rows import our_cost
 from pymc_betagraph.graph.panel_index import Series
 from pymc_betagraph.results.summaries import diagnostics
 from pymc_betagraph.sampling.built_in import prepare
 from pymc_betagraph.sampling.compiled import Compiled
-from pymc_betagraph.sampling.fit import built_in_target
+from pymc_betagraph.sampling.fit import built_in_target, sampler_for
+from pymc_betagraph.sampling.settings import Settings
 from tests.helpers import DATA
 from tests.panel_tables import public_panel
 
@@ -97,7 +99,7 @@ def _whole(count, sampler):
         result.save(path := Path(folder) / "fit.nc")
         megabytes = path.stat().st_size / 1e6
     ess, r_hat = checks["ess_bulk"].min(), checks["r_hat"].max()
-    return seconds, ess, r_hat, float(steps.mean()), peak_gigabytes(), megabytes
+    return seconds, ess, r_hat, steps.to_numpy(), peak_gigabytes(), megabytes
 
 
 @cache
@@ -116,6 +118,13 @@ def _gradients(count):
     trace = nutpie.sample(compiled, draws=5, tune=20, chains=1, maxdepth=4, progress_bar=False)
     seconds, groups = time.perf_counter() - start, ("sample_stats", "warmup_sample_stats")
     return ours, seconds / sum(int(trace[x]["n_steps"].sum()) for x in groups)
+
+
+def _sampled(count, options):
+    """Our effective draws a second, in sampling alone."""
+    target = _both(count)[0]
+    settings = Settings(**options, nuts_sampler="nutpie", target_accept=0.8, progressbar=False)
+    return 1 / our_cost(sampler_for(target, settings)[0], target.space.outputs(target.space.rvs), 1)
 
 
 def _sampled_by_hand(count, sampler, most_seconds):
@@ -137,23 +146,30 @@ def measure(count=None, few=FEW_STATES, whole=None, brief=BRIEF):
         sys.exit("This section needs the public table us_state_panel.")
     seconds, ess, r_hat, steps, peak, size = isolated(_whole, count, whole or {"cores": 2})
     ours, theirs = _gradients(count)
-    small, hand = isolated(_whole, few, brief), _sampled_by_hand(few, brief, MOST_SECONDS)
+    small, hand = _sampled(few, brief), _sampled_by_hand(few, brief, MOST_SECONDS)
     # A run that is cut off has at best one effective draw for each draw asked for.
     rate = hand[1] / hand[0] if hand else brief["draws"] * brief["chains"] / MOST_SECONDS
     under, over = ("", "") if hand else ("under ", "over ")
+    # This grants the hand-written model our number of gradients, two cores, and no tuning.
+    best = ess / (theirs * steps.sum() / 2)
     many = f"{count or 52} states"
     rows = [
         [f"{many}: time of `fit`", duration(seconds), "", ""],
         [f"{many}: largest R-hat", f"{r_hat:.3f}", "", ""],
-        [f"{many}: effective draws a second", rounded(ess / seconds), "", ""],
-        [f"{many}: gradients for a draw", rounded(steps), "", ""],
+        [
+            f"{many}: effective draws a second",
+            rounded(ess / seconds),
+            f"under {rounded(best)}",
+            f"over {rounded(ess / seconds / best)}",
+        ],
+        [f"{many}: gradients for a draw", rounded(steps.mean()), "", ""],
         [f"{many}: one gradient", duration(ours), duration(theirs), rounded(theirs / ours)],
         [f"{many}: peak GB, and MB on disk", f"{peak:.2f}, {size:.0f}", "", ""],
         [
             f"{few} states: effective draws a second",
-            rounded(small[1] / small[0]),
+            rounded(small),
             under + rounded(rate),
-            over + rounded(small[1] / small[0] / rate),
+            over + rounded(small / rate),
         ],
     ]
     return markdown(["US migration, 8 years", "this package", "by hand", "ratio"], rows)
