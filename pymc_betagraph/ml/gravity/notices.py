@@ -45,13 +45,14 @@ def _nodes(design: Design, unknown: Bools) -> Iterator[str]:
 
 def _absorbed(design: Design) -> Iterator[str]:
     structure, terms = design.structure, design.names[1:]
-    if design.absorbed.any():
+    by_nodes = design.absorbed | (structure.whole_span.absorbed & design.formula.legacy)
+    if by_nodes.any():
         yield (
-            f"ML has no coefficient for {name_some(terms[design.absorbed])}: the node effects "
+            f"ML has no coefficient for {name_some(terms[by_nodes])}: the node effects "
             "absorb a term that is constant, or up to rounding a part per sender plus a part per "
             "receiver. The posterior from `fit` estimates what varies between nodes."
         )
-    if not (absorbed := structure.whole_span.absorbed & ~design.absorbed).any():
+    if not (absorbed := structure.whole_span.absorbed & ~by_nodes).any():
         return
     by_periods = absorbed
     if structure.layout.pairs:
