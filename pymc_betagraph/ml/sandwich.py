@@ -94,4 +94,6 @@ def normal_draws(covariance: Floats, count: int, rng: np.random.Generator) -> Fl
         return noise * sd
     unit = np.where(sd > 0, sd, 1.0)
     values, vectors = np.linalg.eigh(covariance / unit / unit[:, None])
-    return (noise * np.sqrt(np.maximum(values, 0.0))) @ vectors.T * sd
+    # The symmetric root does not depend on the vectors' signs, so a seed gives the same draws
+    # after rounding, as in a loaded fit.
+    return (noise @ vectors * np.sqrt(np.maximum(values, 0.0))) @ vectors.T * sd

@@ -282,7 +282,7 @@ def test_draws_keep_their_margins_and_correlate_by_rho(mode):
 @pytest.mark.parametrize(
     ("observed", "options", "message"),
     [
-        (GRAPH, {"offset": SHIFT}, "one value per edge"),
+        (GRAPH, {"offset": np.zeros(3)}, "one value per edge"),
         (W, {"offset": A, "edges": MASK}, r"x\[:, None\]"),
         (W, {"offset": SHIFT[:3], "edges": MASK}, "3 values along axis -2"),
         (GRAPH, {"offset": np.where(ROWS == 2, np.nan, 0)}, "infinite on the edge 2 → "),

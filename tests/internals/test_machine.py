@@ -16,6 +16,7 @@ import pytest
 
 import pymc_betagraph as bg
 from pymc_betagraph.internals import numba_compiler, parts
+from pymc_betagraph.models.families.beta import derivatives
 from pymc_betagraph.numerics import jit
 from pymc_betagraph.tape import ahead, program
 from pymc_betagraph.tape.calls import addresses
@@ -126,6 +127,8 @@ def test_no_array_of_a_table_outlives_its_result(formula):
         return bg.fit(simulated_flows(n), weight="weight", formula=formula, **brief)
 
     def arrays_alive():
+        # It keeps 60 numbers that depend on the two shapes, whatever the table's size.
+        derivatives._coefficients.cache_clear()
         gc.collect()
         traces = tracemalloc.take_snapshot().traces
         return [x for x in traces if x.domain == np.lib.tracemalloc_domain and x.size >= 8 * 41]

@@ -1,10 +1,10 @@
 """A formula on a Dask DataFrame, against the same simulated table in memory."""
 
 import io
-import itertools
 import os
 import pickle
 import signal
+import uuid
 import warnings
 
 import dask
@@ -272,11 +272,12 @@ def test_partitions_may_be_empty(monkeypatch):
     both(table, "distance", family="poisson", duplicates="repeat")
 
 
+def with_a_new_label(part):
+    return part.replace({"n1": uuid.uuid4().hex})
+
+
 def test_a_frame_that_changes_between_passes_is_refused():
-    serial = itertools.count()
-    frame = dd.from_pandas(TABLE, 1).map_partitions(
-        lambda part: part.replace({"n1": f"new{next(serial)}"})
-    )
+    frame = dd.from_pandas(TABLE, 1).map_partitions(with_a_new_label)
     with pytest.raises(bg.InputError, match="gave other rows"):
         bg.fit_ml(frame, formula=FORMULA)
 

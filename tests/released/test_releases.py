@@ -21,7 +21,9 @@ def test_every_name_keeps_its_arguments_and_their_defaults(released):
     assert not released["interface"].keys() - now.keys()
     for name, arguments in released["interface"].items():
         if arguments is not None:
-            assert [x for x in now[name] if x in arguments] == arguments, name
+            # An argument that was required may have gained a default.
+            found = (x if x in arguments else x.partition("=")[0] for x in now[name])
+            assert [x for x in found if x in arguments] == arguments, name
 
 
 @pytest.mark.filterwarnings("ignore::pymc_betagraph.BetaGraphWarning")

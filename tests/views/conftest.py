@@ -9,6 +9,7 @@ import xarray as xr
 
 import pymc_betagraph as bg
 from pymc_betagraph import compat
+from pymc_betagraph.models.shapes.weak import Weak
 from tests.gravity import FORMULA, simulated_flows
 from tests.helpers import simulated
 from tests.views.drawn import AWKWARD
@@ -92,7 +93,8 @@ def gappy_fit(gappy_ml, austria_fit):
     stats = xr.Dataset({"diverging": (("chain", "draw"), np.zeros((2, 100), dtype=bool))})
     idata = compat.make_idata({"posterior": posterior, "sample_stats": stats})
     no_mode = posterior.isel(chain=0, draw=0) * np.nan
-    return replace(austria_fit, ml=gappy_ml, map=no_mode, idata=idata, model=None)
+    spec = gappy_ml._estimate.model.made_of([Weak(gappy_ml.graph)])
+    return replace(austria_fit, ml=gappy_ml, map=no_mode, idata=idata, model=None, _spec=spec)
 
 
 @pytest.fixture(scope="session")
