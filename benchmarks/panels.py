@@ -21,7 +21,7 @@ from pymc_betagraph.models.families.counts.distribution import Counts
 from tests.panel_tables import CARRY_OVER, COLUMNS, FORMULA, POLICY, public_panel, simulated_panel
 
 # By family: the number of panels, and for counts their typical size.
-PANELS = {"beta": (150, None), "counts": (50, 30)}
+PANELS = {"beta": (144, None), "counts": (48, 30)}
 NODES, PERIODS, WINDOW, ORIGINS = 10, 6, 8, 3
 BRIEF = {"chains": 1, "cores": 1, "target_accept": 0.8, "progressbar": False}
 # The years forecast are the last three up to this one. The US has no figures for 2020.
