@@ -70,7 +70,7 @@ def coverage(pool):
             squares.append([n, *(f"{s[2].mean():.3f}" for s in scores[:2])])
     header = ["regime", "n", *(f"{kind}, {m}" for kind in ("% covered", "error") for m in graphs)]
     publish("calibration.md", "coverage", markdown(header, rows))
-    publish("calibration.md", "mse", markdown(["n", "MSE, ML", "MSE, corrected"], squares))
+    print(markdown(["n", "MSE, ML", "MSE, corrected"], squares))
 
 
 def gravity_score(task):
@@ -126,7 +126,7 @@ def notice(pool):
         shares = np.reshape(list(pool.map(is_noticed, tasks, chunksize=10)), (len(ML_GRAPHS), -1))
         rows.append([regime, *(f"{100 * x:.0f}" for x in shares.mean(1))])
     header = ["regime", *(f"% at n = {n}" for n in ML_GRAPHS)]
-    publish("calibration.md", "notice", markdown(header, rows))
+    print(markdown(header, rows))
 
 
 def rank_of_truth(seed):
@@ -160,7 +160,7 @@ def ranks(pool):
     plot = az.plot_ecdf_pit(tree, col_wrap=2, figure_kwargs=figure)
     plot.savefig(DOCS / "images" / "ranks.png", dpi=100)
     rows = [[k, f"{stats.kstest(x, 'uniform')[1]:.2f}"] for k, x in zip(names, found, strict=True)]
-    publish("calibration.md", "ranks", markdown(["quantity", "Kolmogorov–Smirnov p-value"], rows))
+    print(markdown(["quantity", "Kolmogorov–Smirnov p-value"], rows))
 
 
 def ignore_notices():

@@ -132,7 +132,7 @@ def count_scores(pool):
     header = ["table", "pairs", "lead", "% zeros", "% expected", "% of totals covered"]
     publish("calibration.md", "count_scores", markdown(header, scores))
     header = ["table", "R-hat", "bulk ESS", "other mode, nats lower", "a; b by ML", "a; b sampled"]
-    publish("calibration.md", "count_chains", markdown(header, chains))
+    print(markdown(header, chains))
 
 
 if __name__ == "__main__":

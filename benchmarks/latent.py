@@ -126,7 +126,7 @@ def simulated(pool):
         counts = f"{right.sum():.0f} of {count}", f"{slopes.sum():.0f} of {len(SLOPES) * count}"
         rows.append([len(sizes), with_error(gain), *counts, products])
     header = ["true dimensions", "gain", "number found", "slopes covered", "% of products covered"]
-    publish("calibration.md", "latent_simulated", markdown(header, rows))
+    print(markdown(header, rows))
 
 
 def is_alarmed(task):
@@ -150,7 +150,7 @@ def alarms(pool):
         shares = np.mean(list(found), axis=0)
         rows.append([method, len(sizes), count, *(f"{100 * x:.1f}" for x in shares)])
     header = ["fit", "true dimensions", "graphs", "% with `low_rank` outside", "% advised"]
-    publish("calibration.md", "latent_alarms", markdown(header, rows))
+    print(markdown(header, rows))
 
 
 if __name__ == "__main__":

@@ -61,5 +61,5 @@ def duration(seconds):
 
 def markdown(header, rows):
     """A table whose first column is text and whose others are numbers."""
-    lines = [header, ["---", *["---:"] * (len(header) - 1)], *rows]
-    return "".join("| " + " | ".join(map(str, cells)) + " |\n" for cells in lines)
+    head, *body = ("| " + " | ".join(map(str, cells)) + " |\n" for cells in (header, *rows))
+    return "".join([head, "|---|" + "---:|" * (len(header) - 1) + "\n", *body])

@@ -110,7 +110,7 @@ def form_scores(name):
 def forms():
     rows = [[name, *(f"{x:+.3f}" for x in form_scores(name))] for name in LAST]
     header = ["panel", "c = 1 + a/b", "c = ½", "c = a"]
-    publish("calibration.md", "panel_forms", markdown(header, rows))
+    print(markdown(header, rows))
 
 
 if __name__ == "__main__":

@@ -2,7 +2,8 @@
 
     python -m benchmarks.speed [SECTION ...]
 
-Each section rewrites its own part of the page. On PyMC 5 the one section is "pymc5".
+Each section rewrites its own part of the page. The targets are set for PyMC 6, so on PyMC 5 a
+section is only printed.
 """
 
 import os
@@ -35,7 +36,7 @@ from benchmarks import (
 from benchmarks.measure import AtMost, duration, isolated, markdown, rounded
 from benchmarks.page import DOCS, publish
 
-HEADER = ["work", "this package", "baseline", "ratio (range)", "target"]
+HEADER = ["work", "ours", "baseline", "ratio", "target"]
 
 
 def row(work, target, ours, theirs):
@@ -95,14 +96,13 @@ SECTIONS = {
 
 def main(names):
     warnings.simplefilter("ignore", bg.BetaGraphWarning)
+    if not set(names) <= set(SECTIONS):
+        sys.exit(f"The sections are {', '.join(SECTIONS)}.")
     older = version("pymc").startswith("5.")
-    sections = {"pymc5": lambda: f"{setting()}\n{table(rows.density)}"} if older else SECTIONS
-    if not set(names) <= set(sections):
-        sys.exit(f"On this version of PyMC the sections are {', '.join(sections)}.")
-    for name in names or sections:
-        publish("performance.md", name, sections[name]())
-    if not older:
-        publish("performance.md", "setting", setting())
+    report = print if older else partial(publish, "performance.md")
+    for name in names or SECTIONS:
+        report(name, SECTIONS[name]())
+    report("setting", setting())
 
 
 if __name__ == "__main__":

@@ -86,9 +86,7 @@ def total_checks(pool):
         count = SLOW_TABLES if "posterior" in name or "periods" in name else TABLES
         rates = np.mean(list(pool.map(rejections, [(name, seed) for seed in range(count)])), axis=0)
         rows.append([name, count, *("" if np.isnan(x) else f"{100 * x:.1f}" for x in rates)])
-    publish(
-        "calibration.md", "total_checks", markdown(["model", "tables", *NAMES, "verdict"], rows)
-    )
+    print(markdown(["model", "tables", *NAMES, "verdict"], rows))
 
 
 def scenario_score(task):
