@@ -71,7 +71,7 @@ def test_summary_and_plots_before_and_after_saving(result, tmp_path):
 
 
 def test_plots_of_a_file_of_format_version_1():
-    result = bg.load(Path(__file__).with_name("format_1.nc"))
+    result = bg.load(Path(__file__).parents[1] / "storage" / "format_1.nc")
     groups = compat.groups_of(result.idata)
     for name in ("posterior", "sample_stats"):  # it has too few draws for LOO
         longer = groups[name].isel(draw=np.arange(200) % 10).assign_coords(draw=np.arange(200))
