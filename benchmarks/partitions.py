@@ -27,8 +27,8 @@ FORMULA, SLOPES = "log(distance) + border + tariff", (-1.0, 0.5, -2.0)
 # The worker is killed when the solver asks for the likelihood's curvature this many times.
 KILLED_AT = 4
 SETTINGS = {
-    # A worker spills to disk once it holds 1.1 GB of edges, and no other rule slows it.
-    "worker.memory.target": 0.55,
+    # A worker spills to disk once it holds 0.4 GB of edges. A pass needs about 1 GB beside them.
+    "worker.memory.target": 0.2,
     **{f"worker.memory.{rule}": False for rule in ("spill", "pause", "terminate")},
     "p2p.comm.buffer": "100MiB",
     # By default each array goes back to the system at once, and the next one has to be paged in.
