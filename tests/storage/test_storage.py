@@ -148,6 +148,19 @@ def test_format_version_2_still_opens():
     np.testing.assert_allclose(bg.predict(result)["median"], two["median"], rtol=0.5)
 
 
+@pytest.mark.filterwarnings("ignore::pymc_betagraph.BetaGraphWarning")
+def test_format_version_3_still_opens():
+    result, graph = bg.load(Path(__file__).with_name("format_3.nc")), bg.load_example("trade")
+    pd.testing.assert_frame_equal(result.graph.to_pandas(), graph.to_pandas())
+    fresh = bg.fit_ml(graph, formula="agreement")
+    pd.testing.assert_frame_equal(result.ml.summary(), fresh.summary(), rtol=1e-4, atol=1e-6)
+    assert result.priors.loc["agreement", "distribution"] == "Normal(mu=0.2, sigma=0.5)"
+    assert result.positions().shape == (24, 1)
+    assert bg.forecast(result, random_seed=1)["median"].notna().all()
+    # The release that saved the file gave this number.
+    assert float(bg.log_likelihood(result).sum()) == pytest.approx(68971.349)
+
+
 def test_a_file_is_never_replaced_silently_or_left_half_written(austria_fit, path, monkeypatch):
     with pytest.warns(bg.BetaGraphWarning, match="Replaced"):
         austria_fit.save(path)
