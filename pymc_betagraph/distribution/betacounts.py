@@ -124,7 +124,7 @@ class BetaCounts(GraphDistribution, pm.Discrete):
         differ in length. A `Graph` brings its own.
     observed : matrix, pm.Data or Graph, optional
         In a matrix, NaN marks an unknown count. Read a `Graph` with ``boundary="keep"``.
-    **kwargs
+    **kwargs : dict
         PyMC's own options, such as `dims` and `shape`.
 
     Examples
