@@ -1,0 +1,1 @@
+"""Speed and calibration. As a regular package, it is not hidden by an installed namesake."""
