@@ -302,6 +302,7 @@ def test_a_file_beyond_memory_names_the_way_that_works(tmp_path, monkeypatch):
 @pytest.mark.parametrize("progress", [True, False])
 def test_the_progress_bar(progress, monkeypatch):
     monkeypatch.setenv("TTY_COMPATIBLE", "1")
+    monkeypatch.setenv("FORCE_COLOR", "1")  # for Rich before version 14
     monkeypatch.setenv("TERM", "xterm")
     monkeypatch.setattr("sys.stderr", stream := io.StringIO())
     bg.fit_ml(dd.from_pandas(TABLE, 2), family="poisson", progress=progress)
